@@ -1,0 +1,32 @@
+"""Localize every recording of a manifest, on this machine or a cluster."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import mne_sparse_inverse as msi
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Declare the options."""
+    add = parser.add_argument
+    add("manifest", type=Path, help="a table: recording, and any options of localize")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
+    add("--jobs", type=int, metavar="N", help="local processes; by default one a core")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run the jobs on")
+
+
+def run(arguments: Namespace) -> int:
+    """Run the study, and fail if any job did."""
+    jobs = msi.run_batch(
+        arguments.manifest,
+        arguments.out,
+        n_jobs=arguments.jobs,
+        scheduler=arguments.scheduler,
+    )
+    failed = jobs[jobs["status"] == "failed"]
+    for job in failed.itertuples():
+        print(f"Row {job.row} ({job.job}) failed: {job.message}", file=sys.stderr)
+    counts = (f"{sum(jobs['status'] == s)} {s}" for s in ("done", "skipped", "failed"))
+    print(f"{', '.join(counts)}. See {arguments.out / 'report.html'}")
+    return int(len(failed) > 0)

@@ -1,0 +1,49 @@
+"""The ``mne-sparse-inverse`` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import mne_sparse_inverse as msi
+
+from . import batch, demo, localize
+from .messages import MISTAKES, collect_warnings, one_line
+
+PROGRAM = "mne-sparse-inverse"
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors take one line."""
+
+    def error(self, message: str) -> NoReturn:
+        """Name the mistake and where to look, then exit."""
+        self.exit(2, f"{PROGRAM}: error: {message}. See `{self.prog} --help`.\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a subcommand, and return its exit status."""
+    parser = Parser(prog=PROGRAM, description=msi.__doc__)
+    parser.add_argument(
+        "--version", action="version", version=f"%(prog)s {msi.__version__}"
+    )
+    subcommands = parser.add_subparsers(required=True, metavar="{demo,localize,batch}")
+    for name, module in (("demo", demo), ("localize", localize), ("batch", batch)):
+        subparser = subcommands.add_parser(
+            name, help=module.__doc__, description=module.__doc__
+        )
+        module.add_arguments(subparser)
+        subparser.set_defaults(run=module.run)
+    options = parser.parse_args(arguments)
+    try:
+        with collect_warnings() as messages:
+            status = options.run(options)
+    except MISTAKES as error:
+        print(f"{PROGRAM}: error: {one_line(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(f"{PROGRAM}: interrupted", file=sys.stderr)
+        return 130
+    for message in messages:
+        print(f"{PROGRAM}: warning: {message}", file=sys.stderr)
+    return status

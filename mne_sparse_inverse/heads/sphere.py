@@ -1,0 +1,73 @@
+"""A spherical head with a grid in it."""
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from scipy.spatial import KDTree
+
+DEFAULT_CENTRE = (0.0, 0.0, 0.04)  # m
+DEFAULT_RADIUS = 0.09  # m
+SENSOR_CLEARANCE = 0.015  # m: a helmet's wall, and the least that scalp and skull add
+MIN_POINTS = 10  # MNE fits a sphere to four, but badly
+
+Head = tuple[mne.SourceSpaces, mne.bem.ConductorModel, str]
+
+
+def sphere_head(
+    info: mne.Info, sphere: mne.bem.ConductorModel | None, step: float
+) -> Head:
+    """Return a grid with the given step in mm, its sphere, and a description."""
+    origin = "the given sphere"
+    if sphere is None:
+        sphere, origin = _fit_sphere(info)
+    centre = np.asarray(sphere["r0"], float)
+    # The innermost layer is the brain; fields on its very surface are singular.
+    radius = sphere["layers"][0]["rad"] - 1e-3 if sphere["layers"] else DEFAULT_RADIUS
+    n_steps = int(radius * 1e3 / step)
+    axis = np.arange(-n_steps, n_steps + 1) * step * 1e-3
+    offsets = np.stack(np.meshgrid(axis, axis, axis), axis=-1).reshape(-1, 3)
+    distances = np.linalg.norm(offsets, axis=1)
+    points = centre + offsets[(distances > 0) & (distances <= radius)]
+    if len(meg := mne.pick_types(info, meg=True, ref_meg=False, exclude=[])):
+        if info["dev_head_t"] is None:
+            raise ValueError(
+                "The head's position in the helmet is unknown: set info['dev_head_t']."
+            )
+        coils = np.array([info["chs"][k]["loc"][:3] for k in meg])
+        coils = mne.transforms.apply_trans(info["dev_head_t"], coils)
+        gaps, nearest = KDTree(coils).query(points)
+        inside = np.linalg.norm(points - centre, axis=1) < np.linalg.norm(
+            coils[nearest] - centre, axis=1
+        )
+        points = points[inside & (gaps >= SENSOR_CLEARANCE)]
+    src = mne.setup_volume_source_space(
+        pos={"rr": points, "nn": np.tile([0.0, 0.0, 1.0], (len(points), 1))},
+        verbose="error",
+    )
+    x, y, z = centre * 1e3
+    return src, sphere, f"{origin}, at ({x:.0f}, {y:.0f}, {z:.0f}) mm"
+
+
+def _fit_sphere(info: mne.Info) -> tuple[mne.bem.ConductorModel, str]:
+    kinds = [point["kind"] for point in info["dig"] or []]
+    n_shape, n_eeg = (
+        kinds.count(k) for k in (FIFF.FIFFV_POINT_EXTRA, FIFF.FIFFV_POINT_EEG)
+    )
+    if n_shape + n_eeg >= MIN_POINTS:
+        used = "auto" if n_shape >= MIN_POINTS else ("extra", "eeg")
+        radius, centre, _ = mne.bem.fit_sphere_to_headshape(
+            info, used, units="m", verbose="error"
+        )
+        sphere = mne.make_sphere_model(centre, radius, verbose="error")
+        return sphere, "a sphere fitted to the digitised points"
+    if "eeg" in info.get_channel_types():
+        raise ValueError(
+            f"A sphere for EEG needs {MIN_POINTS} digitised points, got "
+            f"{n_shape + n_eeg}. Set a montage (set_montage, or --montage), or give bem."
+        )
+    mne.utils.warn(
+        "Too few digitised points to fit a sphere: using one at (0, 0, 40) mm, with a "
+        "grid of 90 mm radius. A head model from the subject's MRI is more accurate."
+    )
+    sphere = mne.make_sphere_model(DEFAULT_CENTRE, None, verbose="error")
+    return sphere, "the default sphere"

@@ -1,0 +1,1 @@
+"""MNE objects in, a checked and whitened problem out."""

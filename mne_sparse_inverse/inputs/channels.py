@@ -1,0 +1,134 @@
+"""Which channels the data, the forward and the covariance share."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger, warn
+
+KINDS = ("mag", "grad", "eeg", "seeg", "ecog", "dbs")
+CTF_SERIAL = re.compile(r"(?<=^m[lrz][a-z]\d\d)-\d+$")
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """The channels in use, sorted by name so that no input's order matters."""
+
+    names: np.ndarray  # as the data spell them
+    kinds: np.ndarray
+    in_data: np.ndarray  # rows
+    in_forward: np.ndarray
+    in_cov: np.ndarray  # -1 without a covariance
+
+    def __getitem__(self, kept: np.ndarray) -> "Channels":
+        return Channels(*(column[kept] for column in vars(self).values()))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+def match_names(names: Sequence[str], others: Sequence[str]) -> np.ndarray:
+    """Find each name in ``others``, else its one look-alike, else -1."""
+    exact = {name: k for k, name in enumerate(others)}
+    own = set(names)
+    alike = {_plain(name): k for name, k in exact.items() if name not in own}
+    ours = Counter(_plain(name) for name in names if name not in exact)
+    theirs = Counter(_plain(name) for name in exact if name not in own)
+    alike = {key: k for key, k in alike.items() if ours[key] == theirs[key] == 1}
+    return np.array([exact.get(n, alike.get(_plain(n), -1)) for n in names], int)
+
+
+def examples(names: Sequence[str] | np.ndarray, limit: int = 8) -> str:
+    """List some channel names for a message."""
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more
+
+
+def select_channels(
+    info: mne.Info, forward: mne.Forward, noise_cov: mne.Covariance | None, picks: Any
+) -> Channels:
+    """Keep the picked data channels that all inputs have and none marks bad."""
+    kinds = np.array(info.get_channel_types())
+    names = np.array(info.ch_names)
+    usable = np.isin(kinds, KINDS) & np.isin(names, _picked(info, picks))
+    usable &= ~np.isin(names, info["bads"])
+    if not usable.any():
+        raise ValueError(
+            "No good MEG, EEG or intracranial channel is left. Check picks, and the "
+            "channels in info['bads']."
+        )
+    partners = {"forward": (forward["sol"]["row_names"], forward["info"]["bads"])}
+    if noise_cov is not None:
+        partners["noise_cov"] = (noise_cov["names"], noise_cov["bads"])
+    for _, bads in partners.values():
+        usable &= match_names(info.ch_names, bads) < 0
+    rows = {"noise_cov": np.full(len(names), -1)}
+    for partner, (theirs, _) in partners.items():
+        rows[partner] = match_names(info.ch_names, theirs)
+        _report(names[usable], kinds[usable], rows[partner][usable], partner, theirs)
+        usable &= rows[partner] >= 0
+    order = sorted(np.flatnonzero(usable), key=lambda k: (_plain(names[k]), names[k]))
+    every = np.arange(len(names))
+    channels = Channels(names, kinds, every, rows["forward"], rows["noise_cov"])
+    channels = channels[np.array(order)]
+    _check_compensation(info, forward, channels)
+    return channels
+
+
+def _plain(name: str) -> str:
+    return CTF_SERIAL.sub("", "".join(name.split()).lower())
+
+
+def _picked(info: mne.Info, picks: Any) -> list[str]:
+    if picks is None:
+        return info.ch_names
+    blank = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
+    return blank.pick(picks, verbose="error").ch_names
+
+
+def _report(
+    names: np.ndarray,
+    kinds: np.ndarray,
+    rows: np.ndarray,
+    partner: str,
+    theirs: Sequence[str],
+) -> None:
+    found = rows >= 0
+    if not found.any():
+        raise ValueError(
+            f"The data and {partner} have no good channel in common: the data have "
+            f"{examples(names, 3) or 'none'}; {partner} has {examples(theirs, 3)}. Use "
+            f"rename_channels, or compute {partner} from this recording."
+        )
+    renamed = [(a, theirs[k]) for a, k in zip(names[found], rows[found])]
+    if renamed := [f"{ours} as {other}" for ours, other in renamed if ours != other]:
+        logger.info(
+            f"Matched similar channel names in {partner}: {examples(renamed, 2)}"
+        )
+    unused = sorted(set(kinds) - set(kinds[found]))
+    if unused:
+        logger.info(f"Ignoring the {', '.join(unused)} channels, which {partner} lacks")
+    if len(stray := names[~found & ~np.isin(kinds, unused)]):
+        warn(
+            f"Leaving out good channels that {partner} lacks: {examples(stray)}. Compute "
+            f"{partner} with them, or mark them bad."
+        )
+
+
+def _check_compensation(info: mne.Info, forward: mne.Forward, used: Channels) -> None:
+    """Compare CTF's grades, which the upper half of each coil type holds."""
+    meg = used[np.isin(used.kinds, ("mag", "grad"))]
+    coils = {ch["ch_name"]: int(ch["coil_type"]) for ch in forward["info"]["chs"]}
+    for in_data, in_forward in zip(meg.in_data, meg.in_forward):
+        ours = int(info["chs"][in_data]["coil_type"]) >> 16
+        theirs = coils.get(forward["sol"]["row_names"][in_forward], ours << 16) >> 16
+        if ours != theirs:
+            raise ValueError(
+                f"The data have compensation grade {ours}, but forward has grade "
+                f"{theirs}. Call apply_gradient_compensation({theirs}) on the data, or "
+                "compute forward from this recording."
+            )

@@ -1,0 +1,99 @@
+"""Samples from an Evoked, Epochs or Raw."""
+
+from numbers import Real
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..solvers.problem import check_memory
+from .channels import examples
+
+Recording = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
+
+
+def check_recording(inst: Any) -> None:
+    """Refuse anything but one recording."""
+    if isinstance(inst, list | tuple):
+        raise TypeError(
+            f"inst must be one recording, got a list of {len(inst)}. Pick one, as in "
+            "evokeds[0] or mne.read_evokeds(fname, condition=...)."
+        )
+    if not isinstance(inst, Recording):
+        raise TypeError(
+            f"inst must be an Evoked, Epochs or Raw, got {type(inst).__name__}. The "
+            "order is (inst, forward, noise_cov)."
+        )
+
+
+def averaged(inst: Recording) -> mne.Evoked | mne.io.BaseRaw:
+    """Average epochs, leaving them as they are."""
+    if not isinstance(inst, mne.BaseEpochs):
+        return inst
+    epochs = inst if inst.preload else inst.copy().drop_bad()
+    if not len(epochs):
+        raise ValueError("inst holds no epochs. See inst.drop_log for the reasons.")
+    return epochs.average(picks="all")
+
+
+def find_samples(inst: Recording, start: Any, stop: Any, name: str) -> slice:
+    """Return the samples from ``start`` to ``stop``, each to the nearest sample."""
+    times, sfreq = inst.times, inst.info["sfreq"]
+    ends = [times[0] if start is None else start, times[-1] if stop is None else stop]
+    if not all(isinstance(end, Real) and not np.isnan(float(end)) for end in ends):
+        raise TypeError(f"{name} must be times in seconds or None, got {start, stop}.")
+    first, last = np.round((np.array(ends, float) - times[0]) * sfreq)
+    if ends[0] > ends[1] or last < 0 or first >= len(times):
+        raise ValueError(
+            f"{name} give {ends[0]:g} to {ends[1]:g} s. They must be in order, in "
+            f"seconds, and within the data, which span {times[0]:g} to {times[-1]:g} s."
+        )
+    if first < -1 or last > len(times):
+        mne.utils.warn(
+            f"{name} give {ends[0]:g} to {ends[1]:g} s, but the data span only "
+            f"{times[0]:g} to {times[-1]:g} s. Using the part that they share."
+        )
+    return slice(int(max(first, 0)), int(min(last + 1, len(times))))
+
+
+def find_baseline(inst: Recording, noise_window: Any) -> slice:
+    """Return the samples of the noise window; by default those before time 0."""
+    if noise_window is None:
+        return slice(0, int(np.sum(inst.times < -1e-3 / inst.info["sfreq"])))
+    if np.shape(noise_window) != (2,):
+        raise TypeError(
+            f"noise_window must be (start, stop) in seconds, got {noise_window!r}."
+        )
+    return find_samples(inst, noise_window[0], noise_window[1], "noise_window's ends")
+
+
+def read_samples(
+    inst: Recording, rows: np.ndarray, samples: slice
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the data, zero in spans annotated bad, and which samples are good."""
+    n_times = samples.stop - samples.start
+    check_memory((len(rows), n_times), "The data", "Use a shorter window.")
+    good = np.ones(n_times, bool)
+    if not n_times:
+        return np.zeros((len(rows), 0)), good
+    if isinstance(inst, mne.io.BaseRaw):
+        span = {"start": samples.start, "stop": samples.stop, "verbose": "error"}
+        data = inst.get_data(rows, reject_by_annotation="NaN", **span)
+        if len(inst.annotations):
+            good = ~np.isnan(data).all(axis=0)
+        data[:, ~good] = 0
+    elif isinstance(inst, mne.BaseEpochs):
+        epochs = inst if inst.preload else inst.copy()
+        data = epochs.get_data(rows, verbose="error")[..., samples]
+    else:
+        data = inst.data[rows, samples]
+    if np.iscomplexobj(data):
+        raise TypeError("inst holds complex numbers. Pass real-valued data.")
+    broken = ~np.isfinite(data).all(axis=-1).reshape(-1, len(rows)).all(axis=0)
+    if broken.any():
+        raise ValueError(
+            "The data hold NaN or infinity in "
+            f"{examples(np.array(inst.ch_names)[rows[broken]])}. Add such channels to "
+            "info['bads'], or annotate the span as bad."
+        )
+    return data.astype(float, copy=False), good

@@ -1,0 +1,101 @@
+"""Warnings about data that will solve, but probably not as meant."""
+
+import numpy as np
+from mne.utils import warn
+
+from .channels import Channels, examples
+
+FLAT = 1e-5  # of the type's median amplitude
+# Referenced to one electrode, the others share a signal; after averaging they do not.
+COMMON_SIGNAL = 0.25
+WRONG_UNITS = 100.0  # ad hoc covariances are off by up to some tens
+IMPOSSIBLE = {"mag": 1e-6, "grad": 1e-4}  # T, T/m; for electrodes, 1 V
+OFFSET = 2.0  # whitened size of the baseline's mean, over its fluctuation
+
+
+def find_flat(
+    channels: Channels,
+    data: np.ndarray,
+    baseline: np.ndarray,
+    covariance: np.ndarray | None,
+) -> np.ndarray:
+    """Find and name the dead channels. An EEG reference is flat but alive."""
+    samples = np.hstack([baseline, data])
+    sizes = samples.std(axis=1) if samples.shape[1] > 1 else np.abs(samples[:, 0])
+    # Without noise, as in a simulation, a channel may simply see no source.
+    silent = _is_small(sizes, channels.kinds) & ~(np.ptp(samples, axis=1) > 0)
+    if baseline.any():
+        silent = _is_small(sizes, channels.kinds)
+    flat = silent.copy()
+    if covariance is not None:
+        flat |= _is_small(np.sqrt(np.diag(covariance)), channels.kinds)
+    eeg = channels.kinds == "eeg"
+    if (flat & eeg).sum() == 1 and eeg.sum() > 2:
+        others = samples[eeg & ~flat]
+        common = np.sqrt(np.mean(others.mean(axis=0) ** 2))
+        typical = np.median(np.sqrt(np.mean(others**2, axis=1)))
+        is_reference = (
+            common > COMMON_SIGNAL * typical and not samples[flat & eeg].any()
+        )
+        if is_reference or not (silent & eeg).any():
+            flat &= ~eeg
+    if flat.any():
+        warn(
+            f"Leaving out flat channels: {examples(channels.names[flat])}. Add them to "
+            "info['bads'] to silence this."
+        )
+    return flat
+
+
+def check_units(
+    channels: Channels,
+    data: np.ndarray,
+    baseline: np.ndarray,
+    covariance: np.ndarray | None,
+) -> None:
+    """Compare each type's size with its noise, and with what a head can produce."""
+    for kind in np.unique(channels.kinds):
+        rows = channels.kinds == kind
+        noise = (
+            np.sqrt(np.mean(np.diag(covariance)[rows])) if covariance is not None else 0
+        )
+        quiet = baseline[rows] if baseline.shape[1] > 1 else data[rows]
+        size = np.sqrt(np.mean(quiet.var(axis=1) if quiet.shape[1] > 1 else quiet**2))
+        largest = np.abs(data[rows]).max()
+        # Without a baseline, the sources themselves count towards the size.
+        limit = WRONG_UNITS * (1 if baseline.shape[1] > 1 else 100)
+        if noise and (size > limit * noise or 0 < largest < noise / WRONG_UNITS):
+            culprit = "data are" if size > noise else "noise_cov is"
+            warn(
+                f"The whitened {kind} baseline has a size of {size / noise:.2g}, where "
+                f"about 1 is expected. Probably the {culprit} in the wrong units, such "
+                "as µV or fT stored as V or T, or nave is wrong."
+            )
+        elif size > IMPOSSIBLE.get(kind, 1.0):
+            warn(
+                f"The {kind} data reach {largest:.2g} in SI units, which no head "
+                "produces. Probably µV or fT are stored as V or T, and amplitudes "
+                "will be off by that factor."
+            )
+
+
+def check_offset(whitened_baseline: np.ndarray) -> None:
+    """Warn about a constant that would be taken for a source."""
+    if whitened_baseline.shape[1] < 4:
+        return
+    offset = np.sqrt(np.mean(whitened_baseline.mean(axis=1) ** 2))
+    fluctuation = np.sqrt(np.mean(whitened_baseline.var(axis=1)))
+    if offset > OFFSET * max(fluctuation, 0.5):
+        warn(
+            f"The baseline has an offset {offset:.2g} times the noise, which baseline "
+            "correction would remove. Call apply_baseline((None, 0)) on the data."
+        )
+
+
+def _is_small(sizes: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    small = np.zeros(len(sizes), bool)
+    for kind in np.unique(kinds):
+        small[kinds == kind] = sizes[kinds == kind] < FLAT * np.median(
+            sizes[kinds == kind]
+        )
+    return small

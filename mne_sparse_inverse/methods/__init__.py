@@ -1,0 +1,1 @@
+"""The public functions: one thin adapter a method, and ``localize``."""

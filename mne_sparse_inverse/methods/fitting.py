@@ -1,0 +1,102 @@
+"""The methods that fit a whole set of dipoles, and say how sure they are."""
+
+import mne
+import numpy as np
+
+from ..inputs.preparation import Prepared
+from ..inputs.source_space import read_cortex
+from ..solvers import dipole_search as search_solver
+from ..solvers import particle_filter as filter_solver
+from ..solvers.interpolation import why_not_smooth
+from ..solvers.solution import Solution
+from .checks import check_counts, check_flags, check_numbers, given
+from .pipeline import method
+
+
+@method
+def particle_filter(
+    prepared: Prepared,
+    *,
+    n_particles: int = 2000,
+    max_sources: int = 6,
+    rng: int | np.random.Generator | None = 0,
+) -> Solution:
+    """Track sources that appear, move and vanish, with a particle filter.
+
+    See :doc:`/methods/particle_filter`.
+
+    Parameters
+    ----------
+    %(inputs)s
+    n_particles : int
+        More are slower, and closer to the exact posterior.
+    max_sources : int
+        The most dipoles that are active at one time.
+    rng : int | numpy.random.Generator | None
+        The seed.
+    %(common)s
+
+    %(returns)s
+    """
+    check_counts(n_particles=n_particles, max_sources=max_sources)
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"rng must be a seed of 0 or more, a Generator or None, got {rng!r}."
+        ) from None
+    return filter_solver.particle_filter(
+        prepared.problem,
+        n_particles=n_particles,
+        max_sources=max_sources,
+        rng=generator,
+    )
+
+
+@method
+def dipole_search(
+    prepared: Prepared,
+    *,
+    n_sources: int | None = None,
+    max_sources: int = 10,
+    model_error: float | None = None,
+    off_grid: bool | None = None,
+) -> Solution:
+    """Find the number of dipoles and their places between the grid points.
+
+    See :doc:`/methods/dipole_search`.
+
+    Parameters
+    ----------
+    %(inputs)s
+    n_sources : int | None
+        The number of dipoles; by default from the data.
+    max_sources : int
+        The most dipoles to look for, when ``n_sources`` is not given.
+    model_error : float | None
+        The forward model's error, relative to a source's amplitude. By default
+        0.15, and more if the baseline is poorly whitened.
+    off_grid : bool | None
+        Refine positions between the grid points; by default whenever the forward
+        allows it.
+    %(common)s
+
+    %(returns)s
+    """
+    problem = prepared.problem
+    check_counts(problem.max_dipoles, **given(n_sources=n_sources))
+    check_counts(max_sources=max_sources)
+    check_numbers("[0, 1)", **given(model_error=model_error))
+    check_flags(**given(off_grid=off_grid))
+    may_refine = off_grid is None or off_grid
+    if obstacle := may_refine and why_not_smooth(problem):
+        say = mne.utils.warn if off_grid else mne.utils.logger.info
+        say(f"Positions stay on the grid, because {obstacle}.")
+    return search_solver.dipole_search(
+        problem,
+        read_cortex(prepared.forward),
+        n_sources=n_sources,
+        max_sources=max_sources,
+        model_error=model_error,
+        off_grid=bool(may_refine and not obstacle),
+    )

@@ -1,0 +1,151 @@
+"""What every method shares: the common options, and the way in and out."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from difflib import get_close_matches
+from functools import wraps
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..inputs.preparation import Prepared, prepare
+from ..inputs.recording import Recording
+from ..results.estimates import Estimate, check_pick_ori
+from ..results.localization import Localization
+from ..results.record import make_record
+from ..solvers.solution import Solution
+
+Adapter = Callable[..., Solution]
+
+COMMON = ("tmin", "tmax", "noise_window", "picks", "rank", "pick_ori", "verbose")
+INPUTS_DOC = """\
+inst : mne.Evoked | mne.Epochs | mne.io.Raw
+    The recording. Epochs are averaged; Raw counts as one trial.
+forward : mne.Forward
+    With free or fixed orientations, on any source space.
+noise_cov : mne.Covariance | None
+    Single-trial noise, which is divided by ``nave``. By default it is estimated
+    from ``noise_window``, with shrinkage."""
+COMMON_DOC = """\
+tmin, tmax : float | None
+    The samples to explain, in seconds; by default all.
+noise_window : tuple of float | None
+    The baseline, as ``(start, stop)``; by default everything before time 0.
+picks : str | array-like | slice | None
+    The channels to use, as in MNE; by default all good data channels.
+rank : None | "info" | "full" | dict
+    The rank of the noise, as in :func:`mne.compute_rank`; by default detected.
+pick_ori : None | "normal" | "vector"
+    The current's magnitude (its signed size, for a fixed forward), its component
+    along the normal, or the whole vector.
+verbose : bool | str | int | None
+    As in :func:`mne.verbose`."""
+RETURNS_DOC = """\
+Returns
+-------
+stc : source estimate
+    In A·m on every vertex, of the class that matches the source space.
+    :func:`localize` returns the rest of the result."""
+
+
+def run(
+    adapter: Adapter,
+    inst: Recording,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None,
+    options: dict[str, Any],
+) -> Localization:
+    """Whiten, solve, and return to MNE objects."""
+    name = adapter.__name__
+    own = {option.name: option.default for option in _own_options(adapter)}
+    check_names(name, options, [*own, *COMMON])
+    own |= {key: options[key] for key in own if key in options}
+    common = {key: options.get(key) for key in COMMON}
+    with mne.use_log_level(common.pop("verbose")):
+        pick_ori = common.pop("pick_ori")
+        prepared = prepare(inst, forward, noise_cov, **common)
+        check_pick_ori(pick_ori, prepared.space)
+        solution = adapter(prepared, **own)
+        if not solution.converged:
+            mne.utils.warn(f"{name} did not converge: {solution.advice}")
+        times = prepared.evoked.times
+        used = (
+            own | common | {"tmin": times[0], "tmax": times[-1], "pick_ori": pick_ori}
+        )
+        used |= {"rank": prepared.ranks} | solution.options
+        diagnostics = {key: used.pop(key) for key in solution.options if key not in own}
+        record = make_record(
+            prepared, solution, name, _plain(used), _plain(diagnostics)
+        )
+        result = Localization(record)
+        mne.utils.logger.info(f"Found {result}")
+    return result
+
+
+def check_names(method: str, options: dict[str, Any], accepted: list[str]) -> None:
+    """Refuse options that a method does not have."""
+    for name in options:
+        if name not in accepted:
+            close = get_close_matches(name, accepted, 1)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            raise TypeError(
+                f"Method {method!r} has no option {name!r}.{hint} It accepts "
+                f"{', '.join(accepted)}."
+            )
+
+
+def deciding(solution: Solution, **options: Any) -> Solution:
+    """Record the values that an adapter chose."""
+    return replace(solution, options=solution.options | options)
+
+
+def method(adapter: Adapter) -> Callable[..., Estimate]:
+    """Make ``name(inst, forward, noise_cov, *, ...)`` from an adapter.
+
+    An adapter takes a :class:`Prepared` problem and its own options. The common
+    options join its signature and its docstring here.
+    """
+
+    @wraps(adapter)
+    def estimate(
+        inst: Recording,
+        forward: mne.Forward,
+        noise_cov: mne.Covariance | None = None,
+        **options: Any,
+    ) -> Estimate:
+        return run(adapter, inst, forward, noise_cov, options).stc
+
+    signature = inspect.signature(estimate, follow_wrapped=False)
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters = [
+        *list(signature.parameters.values())[:3],
+        *_own_options(adapter),
+        *(inspect.Parameter(name, keyword, default=None) for name in COMMON),
+    ]
+    vars(estimate)["__signature__"] = inspect.Signature(parameters)
+    return fill_doc(estimate)
+
+
+def fill_doc(function: Callable[..., Any]) -> Any:
+    """Put the shared paragraphs into a docstring."""
+    paragraphs = {"inputs": INPUTS_DOC, "common": COMMON_DOC, "returns": RETURNS_DOC}
+    function.__doc__ = inspect.cleandoc(function.__doc__ or "") % paragraphs
+    return function
+
+
+def _own_options(adapter: Callable[[Prepared], Solution]) -> list[inspect.Parameter]:
+    return list(inspect.signature(adapter).parameters.values())[1:]
+
+
+def _plain(value: Any) -> Any:
+    """Reduce a value to the built-in types that a saved result can hold."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        items = [_plain(item) for item in value]
+        return tuple(items) if isinstance(value, tuple) else items
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value if isinstance(value, str | int | float | None) else str(value)

@@ -1,0 +1,71 @@
+"""The table of methods, and ``localize``."""
+
+import inspect
+from typing import Any
+
+import mne
+
+from ..inputs.recording import Recording
+from ..results.localization import Localization
+from .checks import check_choice
+from .fitting import dipole_search, particle_filter
+from .imaging import controlled_support, focuss, l1_loc, saffire
+from .pipeline import COMMON, check_names, fill_doc, run
+from .scanning import eigenspace_beamformer, factor_scan, rap_music
+
+_FUNCTIONS = (
+    saffire,
+    focuss,
+    controlled_support,
+    l1_loc,
+    eigenspace_beamformer,
+    rap_music,
+    factor_scan,
+    particle_filter,
+    dipole_search,
+)
+ADAPTERS = {function.__name__: inspect.unwrap(function) for function in _FUNCTIONS}
+METHODS = tuple(ADAPTERS)
+AUTOMATIC = "dipole_search"
+
+
+@fill_doc
+def localize(
+    inst: Recording,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    method: str = "auto",
+    tmin: float | None = None,
+    tmax: float | None = None,
+    noise_window: tuple[float | None, float | None] | None = None,
+    picks: Any = None,
+    rank: str | dict[str, int] | None = None,
+    pick_ori: str | None = None,
+    verbose: bool | str | int | None = None,
+    **options: Any,
+) -> Localization:
+    """Find how many focal sources lie behind a recording, where, and what they do.
+
+    Parameters
+    ----------
+    %(inputs)s
+    method : str
+        One of :data:`METHODS`, or ``"auto"`` for the best general method, which is
+        :func:`dipole_search`. Since that may change, ``"auto"`` takes no options
+        of its own.
+    %(common)s
+    **options
+        The method's own options, as in the function of its name.
+
+    Returns
+    -------
+    result : Localization
+        The sources. No argument is modified.
+    """
+    check_choice("method", method, "auto", *METHODS)
+    if method == "auto":
+        check_names("auto", options, list(COMMON))
+    common = (tmin, tmax, noise_window, picks, rank, pick_ori, verbose)
+    adapter = ADAPTERS[AUTOMATIC if method == "auto" else method]
+    return run(adapter, inst, forward, noise_cov, options | dict(zip(COMMON, common)))

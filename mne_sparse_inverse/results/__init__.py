@@ -1,0 +1,1 @@
+"""From a solution back to MNE objects."""

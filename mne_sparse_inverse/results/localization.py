@@ -1,0 +1,362 @@
+"""The result of every method."""
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+
+from ..inputs.channels import examples, match_names
+from ..inputs.recording import Recording, check_recording, read_samples
+from .anatomy import Anatomy, find_anatomy, locate
+from .estimates import Estimate
+from .export import morph_surface, morph_volume, peak_volume
+from .record import Record
+from .storage import read_record, write_record
+from .table import source_table
+
+if TYPE_CHECKING:
+    import nibabel
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Folder = str | PathLike | None
+BLOCK = 10_000  # samples of a long recording that apply reads at a time
+
+
+class Localization:
+    """The sources behind a recording.
+
+    :func:`localize` and :func:`read_localization` make it. Sources are ordered by
+    the whitened energy that each explains, largest first.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    def __repr__(self) -> str:
+        return f"<Localization | {self._summary()}>"
+
+    @property
+    def positions(self) -> np.ndarray:
+        """Metres in head coordinates, of shape ``(n_sources, 3)``."""
+        return self._record.positions
+
+    @property
+    def uncertainty(self) -> np.ndarray | None:
+        """Position covariances in m², ``(n_sources, 3, 3)``, if the method has them."""
+        return self._record.uncertainty
+
+    @cached_property
+    def dipoles(self) -> list[mne.Dipole]:
+        """One dipole a source, of fixed orientation, with its signed time course."""
+        record, times = self._record, self._record.data.times
+        gof = 100 * _explained(record.residual_power, record.data_power)
+        places = np.repeat(record.positions[:, None], len(times), axis=1)
+        if record.tracks is not None:
+            places = np.where(np.isnan(record.tracks), places, record.tracks)
+        return [
+            mne.Dipole(
+                times.copy(), place, amplitude, np.tile(axis, (len(times), 1)), gof
+            )
+            for place, amplitude, axis in zip(
+                places, record.amplitudes, record.orientations
+            )
+        ]
+
+    @cached_property
+    def stc(self) -> Estimate:
+        """The currents in A·m, on every vertex of the source space."""
+        return self._record.image.dense(self._record.space)
+
+    @cached_property
+    def sparse_stc(self) -> Estimate:
+        """The currents in A·m, on the active vertices alone."""
+        return self._record.image.sparse(self._record.space)
+
+    @cached_property
+    def score_map(self) -> Estimate | None:
+        """What a scanning or Bayesian method ranks locations by."""
+        scores = self._record.scores
+        return scores and scores.dense(self._record.space)
+
+    @cached_property
+    def residual(self) -> mne.Evoked:
+        """What the sources leave of the projected data, on the channels used."""
+        residual = self._record.data.copy()
+        residual.data = self._record.residual.copy()
+        return residual
+
+    @property
+    def gof(self) -> float:
+        """The explained share of the whitened energy, in percent."""
+        record = self._record
+        return float(
+            100 * _explained(record.residual_power.sum(), record.data_power.sum())
+        )
+
+    @property
+    def method(self) -> str:
+        """The name of the method that ran."""
+        return self._record.method
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options that it ran with, including the values that it chose."""
+        return self._record.options
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """Figures about the run, such as ``n_iter``; see each method's page."""
+        return self._record.diagnostics
+
+    @property
+    def converged(self) -> bool:
+        """Whether the method reached its own stopping rule."""
+        return self._record.converged
+
+    @property
+    def tracks(self) -> np.ndarray | None:
+        """The particle filter's positions, ``(n_sources, n_times, 3)``; NaN if silent."""
+        return self._record.tracks
+
+    @property
+    def count_probabilities(self) -> np.ndarray | None:
+        """The particle filter's posterior of 0, 1, ... sources, one row a sample."""
+        return self._record.count_probabilities
+
+    @property
+    def clim(self) -> dict[str, Any]:
+        """Colour limits that show the sources, for ``stc.plot(clim=...)``."""
+        values = self._record.image.values
+        sizes = np.linalg.norm(values, axis=1) if values.ndim == 3 else np.abs(values)
+        limits = np.array([0.02, 0.1, 0.6]) * (sizes.max(initial=0) or 1e-9)
+        is_signed = values.ndim == 2 and (values < 0).any()
+        return {"kind": "value", "pos_lims" if is_signed else "lims": list(limits)}
+
+    def to_data_frame(
+        self,
+        *,
+        subject: str | None = None,
+        subjects_dir: Folder = None,
+        atlas: str | None = None,
+    ) -> "pd.DataFrame":
+        """Tabulate the sources.
+
+        Parameters
+        ----------
+        subject : str | None
+            The FreeSurfer subject; by default the forward's.
+        subjects_dir : path-like | None
+            Its parent folder. With any of these three arguments, the table gains
+            MRI and MNI coordinates, the hemisphere and the region.
+        atlas : str | None
+            A volume such as ``"aparc+aseg"``, or an annotation such as
+            ``"aparc"``; by default the first of these that exists, else ``"aseg"``.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            One row a source.
+        """
+        return source_table(
+            self._record, self._anatomy(subject, subjects_dir, atlas), atlas
+        )
+
+    def apply(self, inst: Recording) -> np.ndarray:
+        """Fit the time courses of these sources to other data.
+
+        Parameters
+        ----------
+        inst : mne.Evoked | mne.Epochs | mne.io.Raw
+            With every channel that the sources were found on.
+
+        Returns
+        -------
+        courses : array, shape ([n_epochs,] n_sources, n_times)
+            In A·m, along each dipole's orientation; zero in spans annotated bad.
+        """
+        check_recording(inst)
+        ours = self._record.data.info
+        rows = match_names(ours.ch_names, inst.ch_names)
+        lost = (rows < 0) | np.isin(np.array(inst.ch_names)[rows], inst.info["bads"])
+        if lost.any():
+            raise ValueError(
+                f"inst lacks, or marks bad, {examples(np.array(ours.ch_names)[lost])}. "
+                "Interpolate them, or localize again with those channels marked bad."
+            )
+        grades = [ours.compensation_grade, inst.info.compensation_grade]
+        if None not in grades and grades[0] != grades[1]:
+            raise ValueError(
+                f"inst has compensation grade {grades[1]}, but the sources were found at "
+                f"{grades[0]}. Call apply_gradient_compensation({grades[0]}) on it."
+            )
+        n_times = len(inst.times)
+        blocks = (slice(k, min(k + BLOCK, n_times)) for k in range(0, n_times, BLOCK))
+        courses = [
+            self._record.filters @ read_samples(inst, rows, b)[0] for b in blocks
+        ]
+        return np.concatenate(courses, axis=-1)
+
+    def morph(
+        self,
+        subject_to: str = "fsaverage",
+        *,
+        subjects_dir: Folder = None,
+        spacing: int | list[np.ndarray] | None = None,
+        src_to: mne.SourceSpaces | None = None,
+    ) -> Estimate:
+        """Carry the estimate to another subject.
+
+        Parameters
+        ----------
+        subject_to : str
+            The other subject.
+        subjects_dir : path-like | None
+            The folder that holds both.
+        spacing : int | list of array | None
+            For a cortex, as in :func:`mne.compute_source_morph`. By default 5 for
+            fsaverage, and every vertex for other subjects.
+        src_to : mne.SourceSpaces | None
+            The other subject's volume source space, which all but cortical
+            estimates need. Points move through the two Talairach transforms.
+
+        Returns
+        -------
+        stc : source estimate
+            On every vertex of the target.
+        """
+        record = self._record
+        anatomy = find_anatomy(record.space, None, subjects_dir)
+        if src_to is not None and src_to.kind != "surface":
+            return morph_volume(record, anatomy, src_to, subject_to, subjects_dir)
+        if record.space.kind != "surface":
+            raise ValueError(
+                f"A {record.space.kind} estimate needs src_to. Make it with "
+                f"mne.setup_volume_source_space({subject_to!r}, ...)."
+            )
+        vertices = spacing if src_to is None else [part["vertno"] for part in src_to]
+        return morph_surface(
+            record, anatomy, locate(subject_to, subjects_dir), vertices
+        )
+
+    def to_nifti(
+        self, *, subject: str | None = None, subjects_dir: Folder = None
+    ) -> "nibabel.Nifti1Image":
+        """Make a volume of peak currents that overlays the subject's T1.
+
+        Parameters
+        ----------
+        subject : str | None
+            The FreeSurfer subject; by default the forward's.
+        subjects_dir : path-like | None
+            Its parent folder.
+
+        Returns
+        -------
+        image : nibabel.Nifti1Image
+            In nA·m, with 2 mm voxels. Its ``to_filename`` writes it.
+        """
+        anatomy = find_anatomy(self._record.space, subject, subjects_dir)
+        return peak_volume(self._record, anatomy)
+
+    def plot(
+        self,
+        *,
+        subject: str | None = None,
+        subjects_dir: Folder = None,
+        source: int = 0,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw the sources, their time courses, and the data beside the residual.
+
+        Parameters
+        ----------
+        subject : str | None
+            The FreeSurfer subject; by default the forward's.
+        subjects_dir : path-like | None
+            Its parent folder. With either, sources are named and drawn on the MRI.
+        source : int
+            The index of the source through which the MRI is cut.
+        show : bool
+            Show the figure, if there is a screen.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.overview import plot_overview
+
+        anatomy = self._anatomy(subject, subjects_dir)
+        regions = list(source_table(self._record, anatomy, None).get("region", []))
+        return plot_overview(self._record, anatomy, regions, source, show=show)
+
+    def report(
+        self, *, subject: str | None = None, subjects_dir: Folder = None
+    ) -> mne.Report:
+        """Gather the figures, table, options, versions and citation.
+
+        Parameters
+        ----------
+        subject : str | None
+            The FreeSurfer subject; by default the forward's.
+        subjects_dir : path-like | None
+            Its parent folder. With either, sources are named and drawn on the MRI.
+
+        Returns
+        -------
+        report : mne.Report
+            Its ``save`` writes one HTML file.
+        """
+        from ..viz.report import make_report
+
+        anatomy = self._anatomy(subject, subjects_dir)
+        table = source_table(self._record, anatomy, None)
+        return make_report(self._record, anatomy, table, self._summary())
+
+    def save(self, path: str | PathLike, *, overwrite: bool = False) -> None:
+        """Write one HDF5 file, which :func:`read_localization` reads.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, by convention ending in ``.h5``. It appears whole or not at all.
+        overwrite : bool
+            Replace an existing file.
+        """
+        write_record(self._record, Path(path).expanduser(), overwrite)
+
+    def _summary(self) -> str:
+        count = len(self.positions)
+        sources = f"{count} source{'s' * (count != 1)}"
+        return f"{self.method}, {sources}, {self.gof:.1f}% explained"
+
+    def _anatomy(
+        self, subject: str | None, subjects_dir: Folder, atlas: str | None = None
+    ) -> Anatomy | None:
+        if not (subject or subjects_dir or atlas):
+            return None
+        return find_anatomy(self._record.space, subject, subjects_dir)
+
+
+def read_localization(path: str | PathLike) -> Localization:
+    """Read a result that :meth:`Localization.save` wrote.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+
+    Returns
+    -------
+    result : Localization
+        Whole: it needs neither the recording nor the forward.
+    """
+    return Localization(read_record(Path(path).expanduser()))
+
+
+def _explained(left: Any, total: Any) -> Any:
+    return np.where(total > 0, 1 - left / np.where(total > 0, total, 1), 0)

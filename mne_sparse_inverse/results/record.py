@@ -1,0 +1,88 @@
+"""All that a result holds, as plain arrays, and how a solution becomes one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..inputs.preparation import Prepared
+from ..inputs.source_space import SourceSpace
+from ..solvers.dipoles import time_courses
+from ..solvers.solution import Solution
+from .estimates import Image, picked_currents
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The stored form of a localization. Sources come strongest first."""
+
+    method: str
+    options: dict[str, Any]
+    diagnostics: dict[str, Any]
+    converged: bool
+    positions: np.ndarray  # (n_sources, 3), m
+    orientations: np.ndarray  # (n_sources, 3)
+    amplitudes: np.ndarray  # (n_sources, n_times), A·m
+    filters: np.ndarray  # (n_sources, n_channels): amplitudes from sensor data
+    uncertainty: np.ndarray | None  # (n_sources, 3, 3), m²
+    tracks: np.ndarray | None  # (n_sources, n_times, 3), m
+    count_probabilities: np.ndarray | None  # (n_times, max_sources + 1)
+    space: SourceSpace
+    image: Image
+    scores: Image | None
+    data: mne.Evoked  # the window, projected
+    residual: np.ndarray  # (n_channels, n_times)
+    # Mean whitened power at each sample.
+    data_power: np.ndarray
+    residual_power: np.ndarray
+    baseline_power: np.ndarray
+
+
+def make_record(
+    prepared: Prepared,
+    solution: Solution,
+    method: str,
+    options: dict[str, Any],
+    diagnostics: dict[str, Any],
+) -> Record:
+    """Order the sources, and return to the sensors."""
+    problem, evoked = prepared.problem, prepared.evoked
+    n_dims, n_times = problem.data.shape
+    sources = sorted(solution.sources, key=lambda source: -source.energy)
+
+    def stack(name: str, *shape: int) -> np.ndarray:
+        return np.reshape([getattr(s, name) for s in sources], (len(sources), *shape))
+
+    in_order = np.argsort(prepared.channels.in_data)
+    tmin, tstep = float(evoked.times[0]), 1 / evoked.info["sfreq"]
+    points, values = picked_currents(
+        prepared.space, solution.points, solution.currents, options["pick_ori"]
+    )
+    scores = None
+    if solution.scores is not None:
+        every = np.arange(len(solution.scores))
+        scores = Image(every, solution.scores, tmin, tstep * solution.step)
+    return Record(
+        method=method,
+        options=options,
+        diagnostics=diagnostics,
+        converged=solution.converged,
+        positions=stack("position", 3),
+        orientations=stack("orientation", 3),
+        amplitudes=stack("amplitude", n_times),
+        filters=time_courses(stack("topography", n_dims), problem.whitener)[
+            :, in_order
+        ],
+        uncertainty=stack("covariance", 3, 3) if solution.has_uncertainty else None,
+        tracks=None if solution.counts is None else stack("track", n_times, 3),
+        count_probabilities=solution.counts,
+        space=prepared.space,
+        image=Image(points, values, tmin, tstep),
+        scores=scores,
+        data=evoked,
+        residual=evoked.data - problem.colorer[in_order] @ solution.fitted,
+        data_power=np.mean(problem.data**2, axis=0),
+        residual_power=np.mean((problem.data - solution.fitted) ** 2, axis=0),
+        baseline_power=np.mean(problem.baseline**2, axis=0),
+    )

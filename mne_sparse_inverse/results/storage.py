@@ -1,0 +1,86 @@
+"""One HDF5 file a result, with a format version and no pickles."""
+
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..inputs.source_space import SourceSpace
+from .estimates import Image
+from .record import Record
+
+TITLE = "mne_sparse_inverse"
+FORMAT_VERSION = 1
+
+
+def write_record(record: Record, path: Path, overwrite: bool) -> None:
+    """Write beside the target, then move into place."""
+    import h5io
+
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give a file name ending in .h5.")
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it.")
+    with TemporaryDirectory(dir=path.parent, prefix=".saving-") as folder:
+        mne.io.write_info(Path(folder, "info.fif"), record.data.info)
+        contents = {
+            **vars(record),
+            "format_version": FORMAT_VERSION,
+            "space": dict(vars(record.space)),
+            "image": dict(vars(record.image)),
+            "scores": record.scores and dict(vars(record.scores)),
+            "data": {
+                "values": record.data.data,
+                "info": np.fromfile(Path(folder, "info.fif"), np.uint8),
+                "nave": float(record.data.nave),
+                "comment": record.data.comment,
+            },
+        }
+        partial = Path(folder, "result.h5")
+        h5io.write_hdf5(partial, contents, title=TITLE)
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+
+
+def read_record(path: Path) -> Record:
+    """Read a file of this format version or an earlier one."""
+    import h5io
+
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} does not exist. Localization.save writes it.")
+    try:
+        contents = h5io.read_hdf5(path, title=TITLE)
+        version = contents.pop("format_version")
+        if version <= FORMAT_VERSION:
+            return _restore(contents)
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise ValueError(
+            f"{path} is damaged, or was not written by Localization.save ({error})."
+        ) from error
+    raise ValueError(
+        f"{path} has format version {version}, and this release reads up to "
+        f"{FORMAT_VERSION}. Upgrade mne-sparse-inverse."
+    )
+
+
+def _restore(contents: dict[str, Any]) -> Record:
+    image, data = Image(**contents["image"]), contents["data"]
+    with TemporaryDirectory() as folder:
+        data["info"].tofile(Path(folder, "info.fif"))
+        info = mne.io.read_info(Path(folder, "info.fif"), verbose="error")
+    nave = int(data["nave"]) if data["nave"] % 1 == 0 else data["nave"]
+    evoked = mne.EvokedArray(data["values"], info, 0, nave=nave, verbose="error")
+    evoked.comment = data["comment"]
+    restored = {
+        "space": SourceSpace(**contents["space"]),
+        "image": image,
+        "scores": contents["scores"] and Image(**contents["scores"]),
+        "data": evoked.shift_time(image.tmin, relative=False),
+    }
+    return Record(**(contents | restored))

@@ -1,0 +1,77 @@
+"""One row a source."""
+
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+from scipy.special import chdtri
+
+from .anatomy import Anatomy
+from .record import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CONFIDENCE = float(np.sqrt(chdtri(3, 0.05)))  # standard deviations that hold 95% in 3-D
+
+
+def source_table(
+    record: Record, anatomy: Anatomy | None, atlas: str | None
+) -> "pd.DataFrame":
+    """Tabulate the sources, with their place in the anatomy if there is one."""
+    import pandas as pd
+
+    sizes = np.abs(record.amplitudes)
+    columns: dict[str, Any] = {
+        **_triple("{}_mm", record.positions * 1e3),
+        "peak_s": record.data.times[sizes.argmax(axis=1)],
+        "amplitude_nAm": sizes.max(axis=1) * 1e9,
+        **_triple("ori_{}", record.orientations),
+    }
+    if record.uncertainty is not None:
+        longest = np.linalg.eigvalsh(record.uncertainty)[:, -1]
+        columns["confidence_radius_mm"] = CONFIDENCE * np.sqrt(longest) * 1e3
+    if anatomy is not None:
+        mri = apply_trans(record.space.head_to_mri, record.positions)
+        columns |= _anatomical_columns(anatomy, mri, atlas)
+    return pd.DataFrame(columns)
+
+
+def _anatomical_columns(
+    anatomy: Anatomy, mri: np.ndarray, atlas: str | None
+) -> dict[str, Any]:
+    """Fill what the subject's files allow, and name the file for the rest."""
+    mni, regions = np.full_like(mri, np.nan), [""] * len(mri)
+    try:
+        mni = apply_trans(anatomy.to_mni(), mri)
+    except FileNotFoundError as error:
+        mne.utils.warn(f"No MNI coordinates: {error}")
+    try:
+        regions = anatomy.regions(mri, atlas)
+    except FileNotFoundError as error:
+        if atlas is not None:
+            raise
+        (mne.utils.warn if anatomy.folder else mne.utils.logger.info)(
+            f"No region names: {error}"
+        )
+    sideways = np.where(np.isnan(mni[:, 0]), mri[:, 0], mni[:, 0])
+    return {
+        **_triple("mri_{}_mm", mri * 1e3),
+        **_triple("mni_{}_mm", mni * 1e3),
+        "hemisphere": [_side(region, x) for region, x in zip(regions, sideways)],
+        "region": regions,
+    }
+
+
+def _side(region: str, x: float) -> str:
+    """Trust the region's name, since the midline is no plane."""
+    if region.startswith(("ctx-lh", "ctx_lh", "Left")):
+        return "left"
+    return (
+        "right" if region.startswith(("ctx-rh", "ctx_rh", "Right")) or x > 0 else "left"
+    )
+
+
+def _triple(pattern: str, vectors: np.ndarray) -> dict[str, np.ndarray]:
+    return {pattern.format(axis): values for axis, values in zip("xyz", vectors.T)}

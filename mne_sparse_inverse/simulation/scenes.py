@@ -1,0 +1,265 @@
+"""Recordings of known sources in realistic noise."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .fields import (
+    Points,
+    between_points,
+    exact_fields,
+    patch_field,
+    random_direction,
+    read_points,
+)
+from .signals import correlate, damped_cosines, unit_noise
+
+N_BACKGROUND = 200  # dipoles: enough for a smooth spatial spectrum
+MAX_DRAWS = 5000  # failed attempts at placing one source before giving up
+
+Draw = tuple[int, np.ndarray, float]  # point, orientation, amplitude
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A simulated recording and the truth behind it.
+
+    Attributes
+    ----------
+    evoked : mne.Evoked
+        The average over trials.
+    noise_cov : mne.Covariance
+        Single-trial noise, as an experimenter would have it.
+    positions : array, shape (n_sources, 3)
+        In metres, in the head coordinates of the forward.
+    orientations : array, shape (n_sources, 3)
+        Unit vectors.
+    waveforms : array, shape (n_sources, n_times)
+        In A·m.
+    """
+
+    evoked: mne.Evoked
+    noise_cov: mne.Covariance
+    positions: np.ndarray
+    orientations: np.ndarray
+    waveforms: np.ndarray
+
+
+def simulate_scene(
+    info: mne.Info,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    n_sources: int = 1,
+    points: ArrayLike | None = None,
+    amplitude: tuple[float, float] = (10e-9, 50e-9),
+    min_distance: float = 0.02,
+    min_peak: float = 10.0,
+    correlation: float | None = None,
+    patch_radius: float = 0.0,
+    bem: mne.bem.ConductorModel | None = None,
+    off_grid: bool = False,
+    shift: float = 0.0,
+    nave: int = 80,
+    snr: float | None = None,
+    lowpass: float | None = 40.0,
+    background: float = 0.0,
+    estimate_cov: bool = True,
+    sfreq: float = 250.0,
+    tmin: float = -0.2,
+    tmax: float = 0.3,
+    rng: int | np.random.Generator | None = None,
+) -> Scene:
+    """Simulate an evoked response of a few focal sources.
+
+    Sources on a cortex are normal to it; others point anywhere. Waveforms are
+    Gaussian-damped cosines of 2-12 Hz that peak at 70-220 ms.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The sensors. Bad channels, and those that ``forward`` lacks, are left out.
+    forward : mne.Forward
+        Where sources may lie, and their fields. To keep them off a solver's grid,
+        pass a finer forward than the solver gets, or use ``off_grid``.
+    noise_cov : mne.Covariance | None
+        Single-trial noise; by default :func:`mne.make_ad_hoc_cov`.
+    n_sources : int
+        How many sources; 0 gives noise alone.
+    points : array of int | None
+        The points of ``forward`` to draw from; by default all.
+    amplitude : tuple of float
+        The range of peak moments, in A·m.
+    min_distance : float
+        The least distance between two sources, in metres.
+    min_peak : float
+        The least norm of a source's peak field, whitened by the average's noise.
+    correlation : float | None
+        The cosine between the first two waveforms; by default they are unrelated.
+    patch_radius : float
+        Spread each source over the points within this many metres.
+    bem : mne.bem.ConductorModel | None
+        The head model, needed by ``off_grid`` and ``shift``.
+    off_grid : bool
+        Put each source between the points of ``forward``.
+    shift : float
+        A coregistration error: the anatomy lies this many metres, in a random
+        direction, from where ``forward`` has it.
+    nave : int
+        The number of trials.
+    snr : float | None
+        Scale the noise so that the whitened signal's power from time 0 on is
+        this many dB above it. ``min_peak`` applies before the scaling.
+    lowpass : float | None
+        The noise's bandwidth in Hz; ``None`` makes it white in time.
+    background : float
+        Add ongoing brain activity with this multiple of the noise's whitened power.
+    estimate_cov : bool
+        Return a covariance estimated from ``nave`` baselines, not the true one.
+    sfreq : float
+        The sampling rate in Hz.
+    tmin, tmax : float
+        The epoch in seconds.
+    rng : int | numpy.random.Generator | None
+        The seed.
+
+    Returns
+    -------
+    scene : Scene
+        The recording, its noise covariance and the true sources.
+    """
+    _check_request(n_sources, correlation, patch_radius, bem, off_grid or shift, tmax)
+    rng = np.random.default_rng(rng)
+    times = np.arange(round(tmin * sfreq), round(tmax * sfreq) + 1) / sfreq
+    if noise_cov is None:
+        noise_cov = mne.make_ad_hoc_cov(info, verbose="error")
+    info = _sensors(info, forward, noise_cov, sfreq)
+    names = [name for name in info.ch_names if name in forward.ch_names]
+    whitener, _, colorer = mne.cov.compute_whitener(
+        noise_cov, info, names, pca=True, return_colorer=True, verbose="error"
+    )
+    grid = read_points(forward, names)
+
+    def is_visible(field: np.ndarray) -> bool:
+        return bool(np.linalg.norm(whitener @ field) * np.sqrt(nave) >= min_peak)
+
+    draws = _draw_sources(grid, points, amplitude, min_distance, is_visible, rng)
+    chosen = list(islice(draws, n_sources))
+    positions = grid.positions[[point for point, _, _ in chosen]]
+    orientations = np.reshape([orientation for _, orientation, _ in chosen], (-1, 3))
+    waveforms = damped_cosines(times, n_sources, rng)
+    if correlation is not None:
+        waveforms[1] = correlate(waveforms[0], waveforms[1], correlation)
+    waveforms *= np.reshape([peak for _, _, peak in chosen], (-1, 1))
+
+    fields = np.zeros((len(names), n_sources))
+    for k, (point, orientation, _) in enumerate(chosen):
+        fields[:, k] = patch_field(grid, point, orientation, patch_radius)
+        if off_grid:
+            positions[k] = between_points(grid.positions, point, rng)
+    if n_sources and (off_grid or shift):
+        offset = shift * random_direction(rng)
+        fields = exact_fields(info, forward, bem, positions, orientations, offset)
+    signal = fields @ waveforms
+
+    if background:
+        colorer = np.hstack([colorer, _background(grid, whitener, background, rng)])
+    if snr is not None:
+        power = np.mean((whitener @ signal[:, times >= 0]) ** 2) * nave
+        colorer = colorer * np.sqrt(power / (1 + background) / 10 ** (snr / 10))
+
+    def noise(n_times: int) -> np.ndarray:
+        return colorer @ unit_noise((colorer.shape[1], n_times), sfreq, lowpass, rng)
+
+    data = np.zeros((len(info.ch_names), len(times)))
+    rows = mne.pick_channels(info.ch_names, names, ordered=True)
+    data[rows] = signal + noise(len(times)) / np.sqrt(nave)
+    evoked = mne.EvokedArray(data, info, times[0], "simulated", nave, verbose="error")
+    if evoked.info["projs"]:
+        evoked.apply_proj(verbose="error")
+    n_samples = nave * int(np.sum(times < 0)) if estimate_cov else 0
+    root = noise(n_samples) / np.sqrt(n_samples) if n_samples else colorer
+    covariance = mne.Covariance(
+        root @ root.T, names, [], info["projs"], n_samples or 10**9, verbose="error"
+    )
+    return Scene(evoked, covariance, positions, orientations, waveforms)
+
+
+def _check_request(
+    n_sources: int,
+    correlation: float | None,
+    patch_radius: float,
+    bem: mne.bem.ConductorModel | None,
+    recompute: float,
+    tmax: float,
+) -> None:
+    if n_sources < 0 or tmax <= 0:
+        raise ValueError("n_sources must be at least 0, and tmax after time 0.")
+    if correlation is not None and (n_sources < 2 or abs(correlation) > 1):
+        raise ValueError("correlation must lie from -1 to 1, with n_sources >= 2.")
+    if recompute and bem is None:
+        raise ValueError("off_grid and shift need the forward's head model: pass bem.")
+    if recompute and patch_radius:
+        raise ValueError(
+            "Patches lie on the forward's points: drop off_grid and shift, or "
+            "patch_radius."
+        )
+
+
+def _sensors(
+    info: mne.Info, forward: mne.Forward, noise_cov: mne.Covariance, sfreq: float
+) -> mne.Info:
+    """Keep the usable channels and CTF's references, at the new sampling rate."""
+    usable = set(forward.ch_names) & set(noise_cov.ch_names)
+    usable -= {*info["bads"], *noise_cov["bads"]}
+    if not usable & set(info.ch_names):
+        raise ValueError(
+            "info, forward and noise_cov have no good channel in common. Make the "
+            "forward from the same info."
+        )
+    kinds = info.get_channel_types()
+    keep = [n for n, k in zip(info.ch_names, kinds) if n in usable or k == "ref_meg"]
+    blank = mne.EvokedArray(np.zeros((len(kinds), 16)), info, verbose="error")
+    return blank.pick(keep, verbose="error").resample(sfreq, verbose="error").info
+
+
+def _draw_sources(
+    grid: Points,
+    points: ArrayLike | None,
+    amplitude: tuple[float, float],
+    min_distance: float,
+    is_visible: Callable[[np.ndarray], bool],
+    rng: np.random.Generator,
+) -> Iterator[Draw]:
+    allowed = np.arange(len(grid.positions)) if points is None else np.asarray(points)
+    taken: list[int] = []
+    n_failed = 0
+    while n_failed < MAX_DRAWS:
+        point, peak = int(rng.choice(allowed)), rng.uniform(*amplitude)
+        normal = grid.normals[point]
+        orientation = normal if normal.any() else random_direction(rng)
+        gaps = np.linalg.norm(grid.positions[taken] - grid.positions[point], axis=1)
+        n_failed += 1
+        if np.all(gaps >= min_distance) and is_visible(
+            peak * grid.field(point, orientation)
+        ):
+            taken.append(point)
+            n_failed = 0
+            yield point, orientation, peak
+    raise ValueError(
+        f"Found no place for source {len(taken) + 1}. Lower min_peak or "
+        "min_distance, or raise amplitude or nave."
+    )
+
+
+def _background(
+    grid: Points, whitener: np.ndarray, power: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the fields of random dipoles, at a multiple of the noise's power."""
+    points = rng.integers(len(grid.positions), size=N_BACKGROUND)
+    fields = np.column_stack([grid.field(i, random_direction(rng)) for i in points])
+    return fields * np.sqrt(power * len(whitener)) / np.linalg.norm(whitener @ fields)

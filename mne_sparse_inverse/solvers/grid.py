@@ -1,0 +1,52 @@
+"""Which source points are neighbours."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+REACH = 1.8  # grid steps: past a cube's diagonal (1.73), short of two steps
+MAX_REACH = 0.035  # m: points farther apart are separate places, however few
+
+
+class Grid:
+    """The geometry of a source space, be it a lattice, a cortex or a few points."""
+
+    def __init__(self, positions: np.ndarray) -> None:
+        self.positions = positions
+        self.tree = KDTree(positions)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The typical step, in metres; infinite for a single point."""
+        distances = self.tree.query(self.positions, [2, 5])[0]
+        nearest, fourth = np.median(distances, axis=0)
+        # On a folded cortex the very nearest point understates the step.
+        return float(min(fourth, 1.4 * nearest))
+
+    @property
+    def reach(self) -> float:
+        """The largest distance between neighbours, in metres."""
+        return min(REACH * self.spacing, MAX_REACH)
+
+    def nearest(self, position: np.ndarray) -> int:
+        """Return the point nearest to a position."""
+        return int(self.tree.query(position)[1])
+
+    def around(self, point: int | np.ndarray, count: int) -> np.ndarray:
+        """Return the nearest points to one point or several, itself first."""
+        ranks = np.arange(min(count, len(self.positions))) + 1
+        return self.tree.query(self.positions[point], ranks)[1]
+
+    def pairs(self, points: np.ndarray) -> np.ndarray:
+        """Return the pairs of neighbours, as indices into ``points``."""
+        tree = KDTree(self.positions[points])
+        return tree.query_pairs(self.reach, output_type="ndarray")
+
+    def peaks(self, scores: np.ndarray) -> np.ndarray:
+        """Return the points that no neighbour outscores, best first."""
+        pairs = self.pairs(np.arange(len(scores)))
+        is_peak = scores > 0
+        is_peak[pairs[np.arange(len(pairs)), scores[pairs].argmin(axis=1)]] = False
+        peaks = np.flatnonzero(is_peak)
+        return peaks[np.argsort(-scores[peaks])]

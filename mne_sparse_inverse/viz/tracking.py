@@ -1,0 +1,70 @@
+"""The particle filter's tracks, and its count of sources."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .canvas import color, finish, new_figure, time_axes
+from .views import draw_head
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..results.localization import Localization
+    from ..results.record import Record
+
+
+def plot_tracks(result: "Localization", *, show: bool = True) -> "Figure":
+    """Draw where each source went, and how many there were at each time.
+
+    Parameters
+    ----------
+    result : Localization
+        Of the particle filter.
+    show : bool
+        Show the figure, if there is a screen.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    """
+    return finish(draw_tracks(result._record, managed=True), show)
+
+
+def draw_tracks(record: "Record", managed: bool) -> "Figure":
+    """Draw the tracks in space and in time, over the posterior of the count."""
+    if record.tracks is None or record.count_probabilities is None:
+        raise ValueError(
+            f"{record.method} has no tracks. Use method='particle_filter'."
+        )
+    figure = new_figure(10, 8, managed)
+    top, middle, bottom = figure.subfigures(3, height_ratios=[3.6, 2.2, 2.2])
+    views = draw_head(list(top.subplots(1, 3)), record)
+    times = record.data.times * 1e3
+    half = 500 / record.data.info["sfreq"]
+    span = (times[0] - half, times[-1] + half)
+    coordinates = middle.subplots(1, 3)
+    for k, track in enumerate(record.tracks):
+        path = views.place(track)
+        for axes, plane, _ in views.each():
+            axes.plot(*path.T[plane], ".-", ms=4, lw=0.8, color=color(k))
+        for axes, values in zip(coordinates, path.T):
+            axes.plot(
+                times, values, ".-", ms=3, color=color(k), label=f"Source {k + 1}"
+            )
+    for axes, name in zip(coordinates, "xyz"):
+        time_axes(axes, f"Head {name} (mm)")
+        axes.set_xlim(span)
+    if len(record.tracks):
+        coordinates[2].legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+
+    axes = bottom.subplots()
+    counts = record.count_probabilities.T
+    extent = (*span, -0.5, len(counts) - 0.5)
+    style = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    image = axes.imshow(counts, "Blues", vmin=0, vmax=1, extent=extent, **style)
+    axes.set_yticks(np.arange(len(counts)))
+    time_axes(axes, "Number of sources")
+    bottom.colorbar(image, ax=axes, label="Posterior probability", pad=0.01)
+    return figure

@@ -1,0 +1,163 @@
+"""Three views of a head: its MRI, its cortex, or its outline."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+from scipy.spatial import ConvexHull, QhullError
+
+from .canvas import color
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ..results.anatomy import Anatomy
+    from ..results.record import Record
+
+PLANES = {"Axial": (0, 1), "Coronal": (0, 2), "Sagittal": (1, 2)}
+DIRECTIONS = ("left to right", "back to front", "bottom to top")
+ELLIPSE = 5.991  # the χ² that holds 95% in a plane
+IN_SLICE = 8.0  # mm
+
+
+@dataclass(frozen=True, eq=False)
+class Views:
+    """Three axes in millimetres, and the way into their frame."""
+
+    axes: list["Axes"]
+    transform: np.ndarray  # (4, 4), from the head frame, in metres
+    cut: np.ndarray | None = None  # (3,), mm: where the MRI is sliced
+
+    def place(self, positions: np.ndarray) -> np.ndarray:
+        """Return head positions in the views' millimetres."""
+        return apply_trans(self.transform, positions) * 1e3
+
+    def each(self) -> list[tuple["Axes", list[int], int]]:
+        """Return each view with the two coordinates that it shows, and its depth."""
+        return [(ax, list(p), 3 - sum(p)) for ax, p in zip(self.axes, PLANES.values())]
+
+
+def draw_head(
+    axes: list["Axes"],
+    record: "Record",
+    anatomy: "Anatomy | None" = None,
+    through: np.ndarray | None = None,
+) -> Views:
+    """Draw the best background that there is."""
+    try:
+        mri = anatomy.mri() if anatomy else None
+    except FileNotFoundError:
+        mri = None
+    space = record.space
+    if mri is None:
+        views, frame = Views(axes, np.eye(4)), "Head"
+        _draw_outline(views, record)
+        if space.kind in ("surface", "mixed"):
+            _draw_cortex(views, record)
+    else:
+        centre = space.positions.mean(axis=0) if through is None else through
+        cut = apply_trans(space.head_to_mri, centre) * 1e3
+        views, frame = Views(axes, space.head_to_mri, cut), "MRI"
+        _draw_slices(views, cut, mri, views.place(space.positions))
+    for (ax, plane, depth), name in zip(views.each(), PLANES):
+        xlabel, ylabel = (f"{frame} {'xyz'[k]} (mm), {DIRECTIONS[k]}" for k in plane)
+        at = (
+            "" if views.cut is None else f", {'xyz'[depth]} = {views.cut[depth]:.0f} mm"
+        )
+        ax.set(xlabel=xlabel, ylabel=ylabel, title=name + at, aspect="equal")
+        ax.spines[["top", "right"]].set_visible(False)
+    return views
+
+
+def draw_sources(views: Views, record: "Record") -> None:
+    """Mark each source with its number, orientation and 95% ellipse."""
+    from matplotlib.patches import Ellipse
+    from matplotlib.patheffects import withStroke
+
+    rotation = views.transform[:3, :3]
+    halo = [withStroke(linewidth=3, foreground="white")]
+    for k, place in enumerate(views.place(record.positions)):
+        stick = np.array([place, place + 14 * rotation @ record.orientations[k]])
+        for ax, plane, depth in views.each():
+            is_cut = views.cut is None or abs(place - views.cut)[depth] < IN_SLICE
+            x, y = place[plane]
+            ax.plot(*stick.T[plane], color=color(k), lw=2, path_effects=halo)
+            face, edge = (color(k), "white") if is_cut else ("white", color(k))
+            ax.plot(x, y, "o", ms=7, mfc=face, mec=edge, mew=1 if is_cut else 1.8)
+            away = np.where(stick[1, plane] > place[plane], -9, 9)
+            ax.annotate(
+                str(k + 1),
+                (x, y),
+                tuple(away),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                weight="bold",
+                path_effects=halo,
+            )
+            if record.uncertainty is not None:
+                spread = rotation[plane] @ record.uncertainty[k] @ rotation[plane].T
+                variances, axes = np.linalg.eigh(spread * 1e6)
+                width, height = 2 * np.sqrt(ELLIPSE * variances)
+                angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
+                style = {"fc": (color(k), 0.3), "ec": color(k), "zorder": 1.5}
+                ax.add_artist(Ellipse((x, y), width, height, angle=angle, **style))
+
+
+def _draw_outline(views: Views, record: "Record") -> None:
+    """Draw the hull of the source points, within that of the digitised head."""
+    grid = views.place(record.space.positions)
+    digitised = [
+        point["r"]
+        for point in record.data.info["dig"] or []
+        if point["coord_frame"] == FIFF.FIFFV_COORD_HEAD
+    ]
+    scalp = views.place(np.array(digitised)) if len(digitised) > 20 else grid[:0]
+    both = np.vstack([grid, scalp])
+    centre, half = (
+        (both.max(axis=0) + both.min(axis=0)) / 2,
+        np.ptp(both, axis=0).max() / 2,
+    )
+    half = max(half + 12, 50)
+    for ax, plane, _ in views.each():
+        for points, face in ((both, "white"), (grid, "0.94")):
+            try:
+                hull = points[ConvexHull(points[:, plane]).vertices]
+                ax.fill(*hull.T[plane], fc=face, ec="0.6", lw=1, zorder=0)
+            except QhullError:  # too few points for an area
+                ax.plot(*points.T[plane], ".", color="0.6")
+        ax.set_xlim(centre[plane[0]] - half, centre[plane[0]] + half)
+        ax.set_ylim(centre[plane[1]] - half, centre[plane[1]] + half)
+
+
+def _draw_cortex(views: Views, record: "Record") -> None:
+    """Shade the source points by their normals, the farthest first."""
+    space = record.space
+    grid, normals = views.place(space.positions), space.normals
+    size = np.clip(9e4 / len(grid), 2, 20)
+    for ax, plane, depth in views.each():
+        order = np.argsort(grid[:, depth])
+        shade = np.abs(normals[order, depth])
+        style = {"cmap": "gray", "vmin": -3, "vmax": 1.3, "lw": 0, "rasterized": True}
+        ax.scatter(*grid[order].T[plane], size, shade, zorder=0.5, **style)
+
+
+def _draw_slices(views: Views, cut: np.ndarray, mri: Any, grid: np.ndarray) -> None:
+    from scipy.ndimage import map_coordinates
+
+    volume = np.asarray(mri.dataobj)
+    to_voxels = np.linalg.inv(mri.header.get_vox2ras_tkr())
+    centre = (grid.max(axis=0) + grid.min(axis=0)) / 2 * (np.ptp(grid, axis=0) > 100)
+    steps = np.linspace(-105, 105, 281)
+    for ax, plane, _ in views.each():
+        across, up = centre[plane, None] + steps
+        places = np.tile(cut, (len(steps), len(steps), 1))
+        places[..., plane] = np.stack(np.meshgrid(across, up), axis=-1)
+        voxels = apply_trans(to_voxels, places.reshape(-1, 3)).T
+        values = map_coordinates(volume, voxels, float, 1).reshape(len(steps), -1)
+        extent = (across[0], across[-1], up[0], up[-1])
+        brightest = np.percentile(values, 99.5)
+        ax.imshow(values, "gray", vmin=0, vmax=brightest, origin="lower", extent=extent)
+        ax.autoscale(False)
