@@ -11,7 +11,6 @@ import numpy as np
 from mne_sparse_inverse.heads.template import TEMPLATE_TRANS, template_bem
 
 CACHE = Path(__file__).parent / ".cache"
-RESULTS = Path(__file__).parents[1] / "doc" / "results"
 
 
 def data_path() -> Path:

@@ -74,14 +74,17 @@ def check_setting(method: str, name: str, value: Any) -> None:
     accepted = settable(method)
     if name not in accepted:
         raise ValueError(
-            f"Method {method!r} has no option {name!r}. It accepts {', '.join(accepted)}."
+            f"Method {method!r} has no option {name!r}. It accepts "
+            f"{', '.join(accepted)}."
         )
     kinds = get_args(accepted[name]) or (accepted[name],)
     if get_origin(accepted[name]) is Literal:
         if value not in kinds:
             raise ValueError(f"{name} must be one of {kinds}, got {value!r}.")
-    elif {int, float, bool} & set(kinds) and name != "verbose":
-        if type(value) not in kinds and not (type(value) is int and float in kinds):
-            wanted = "a number" if float in kinds else "a whole number"
-            wanted = "true or false" if bool in kinds else wanted
-            raise ValueError(f"{name} must be {wanted}, got {value!r}.")
+        return
+    is_scalar = {int, float, bool} & set(kinds) and name != "verbose"
+    fits = type(value) in kinds or (type(value) is int and float in kinds)
+    if is_scalar and not fits:
+        wanted = "a number" if float in kinds else "a whole number"
+        wanted = "true or false" if bool in kinds else wanted
+        raise ValueError(f"{name} must be {wanted}, got {value!r}.")

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import mne_sparse_inverse as msi
 
@@ -70,7 +71,7 @@ def run(arguments: Namespace) -> int:
     }
     for name, value in options.items():
         check_setting(arguments.method, name, value)
-    values = vars(arguments) | {"options": options}
+    values: dict[str, Any] = vars(arguments) | {"options": options}
     job = Job(**{field.name: values[field.name] for field in fields(Job)})
     check_folder(arguments.out, arguments.overwrite)
     result = solve(job)

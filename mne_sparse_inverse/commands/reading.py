@@ -106,7 +106,8 @@ def _montage(name: str) -> Any:
         return mne.channels.make_standard_montage(known.get(name.lower(), name))
     except ValueError:
         raise ValueError(
-            f"--montage {name!r} is neither a file nor one of {', '.join(known.values())}."
+            f"--montage {name!r} is neither a file nor one of "
+            f"{', '.join(known.values())}."
         ) from None
 
 

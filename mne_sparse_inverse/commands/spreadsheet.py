@@ -27,8 +27,8 @@ def read_table(path: Path, key: str, known: Collection[str]) -> tuple[Row, list[
             names = [column_name(cell) for cell in cells]
             if key in names:
                 # A title may hold the key too, but the header holds more columns.
-                rank = (sum(name in known for name in names), sum(map(bool, names)))
-                rank += (len(names), k)
+                n_known = sum(name in known for name in names)
+                rank = (n_known, sum(map(bool, names)), len(names), k)
                 candidates.append((rank, (number, names), rows[k + 1 :]))
     if not candidates:
         raise ValueError(

@@ -3,6 +3,7 @@
 from numbers import Real
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -64,31 +65,30 @@ def make_forward(
     info = _located_sensors(info)
     has_eeg = "eeg" in info.get_channel_types()
     _check_spacing(spacing)
-    if isinstance(bem, str | PathLike):
-        bem = read_bem(Path(bem))
+    head: Any = read_bem(Path(bem)) if isinstance(bem, str | PathLike) else bem
     folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
     folder = Path(folder).expanduser() if folder else None
     if subject == "fsaverage" and trans is None:
         trans = TEMPLATE_TRANS
 
     if subject is None:
-        if trans is not None or (bem is not None and not bem["is_sphere"]):
+        if trans is not None or (head is not None and not head["is_sphere"]):
             raise ValueError("trans and a BEM belong to an anatomy: give subject too.")
-        src, bem, model = sphere_head(info, bem, _grid_step(spacing, "A sphere"))
+        src, head, model = sphere_head(info, head, _grid_step(spacing, "A sphere"))
     elif subject == "fsaverage" and not (folder and (folder / subject).is_dir()):
         step = _grid_step(spacing, "The built-in template")
-        src, bem, model = template_head(bem, step, has_eeg, CLEARANCE_MM)
+        src, head, model = template_head(head, step, has_eeg, CLEARANCE_MM)
     else:
         _check_trans(trans, subject)
-        src, bem, model = subject_head(
-            subject, folder, bem, spacing, has_eeg, GRID_MM, CLEARANCE_MM
+        src, head, model = subject_head(
+            subject, folder, head, spacing, has_eeg, GRID_MM, CLEARANCE_MM
         )
-    if has_eeg and not bem["is_sphere"] and len(bem["surfs"]) < 3:
+    if has_eeg and not head["is_sphere"] and len(head["surfs"]) < 3:
         raise ValueError(
             "EEG needs a three-layer BEM, but bem has one layer. Give another, or "
             "pick the MEG channels."
         )
-    forward = mne.make_forward_solution(info, trans, src, bem, verbose="error")
+    forward = mne.make_forward_solution(info, trans, src, head, verbose="error")
     mne.utils.logger.info(f"Head model: {model}; {forward['nsource']} source points")
     return forward
 

@@ -63,7 +63,8 @@ def _fit_sphere(info: mne.Info) -> tuple[mne.bem.ConductorModel, str]:
     if "eeg" in info.get_channel_types():
         raise ValueError(
             f"A sphere for EEG needs {MIN_POINTS} digitised points, got "
-            f"{n_shape + n_eeg}. Set a montage (set_montage, or --montage), or give bem."
+            f"{n_shape + n_eeg}. Set a montage (set_montage, or --montage), or "
+            "give bem."
         )
     mne.utils.warn(
         "Too few digitised points to fit a sphere: using one at (0, 0, 40) mm, with a "

@@ -104,8 +104,8 @@ def _report(
             f"{examples(names, 3) or 'none'}; {partner} has {examples(theirs, 3)}. Use "
             f"rename_channels, or compute {partner} from this recording."
         )
-    renamed = [(a, theirs[k]) for a, k in zip(names[found], rows[found])]
-    if renamed := [f"{ours} as {other}" for ours, other in renamed if ours != other]:
+    pairs = [(a, theirs[k]) for a, k in zip(names[found], rows[found])]
+    if renamed := [f"{ours} as {other}" for ours, other in pairs if ours != other]:
         logger.info(
             f"Matched similar channel names in {partner}: {examples(renamed, 2)}"
         )
@@ -114,8 +114,8 @@ def _report(
         logger.info(f"Ignoring the {', '.join(unused)} channels, which {partner} lacks")
     if len(stray := names[~found & ~np.isin(kinds, unused)]):
         warn(
-            f"Leaving out good channels that {partner} lacks: {examples(stray)}. Compute "
-            f"{partner} with them, or mark them bad."
+            f"Leaving out good channels that {partner} lacks: {examples(stray)}. "
+            f"Compute {partner} with them, or mark them bad."
         )
 
 

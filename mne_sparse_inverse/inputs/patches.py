@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 MIN_VERTICES = 10  # in the median patch: fewer give no usable spread
@@ -36,17 +37,14 @@ def _owners(space: dict) -> np.ndarray | None:
     """Give each vertex of the dense mesh to the source nearest along the cortex."""
     if space.get("tris") is None or not len(space["tris"]):
         return None
-    edges = mne.mesh_dist(space["tris"], space["rr"])
+    starts, ends = space["tris"].ravel(), np.roll(space["tris"], 1, axis=1).ravel()
+    lengths = np.linalg.norm(space["rr"][starts] - space["rr"][ends], axis=1)
+    edges = csr_matrix((lengths, (starts, ends)), (len(space["rr"]),) * 2)
     used = space["vertno"]
     distances, _, owners = dijkstra(
         edges, indices=used, min_only=True, return_predecessors=True
     )
     # Points at the rim of a label or of mindist would own all the cortex beyond.
-    pairs = edges.tocoo()
-    border = owners[pairs.row] != owners[pairs.col]
-    reach = np.full(len(owners), np.inf)
-    np.minimum.at(
-        reach, owners[pairs.row[border]].clip(0), distances[pairs.row[border]]
-    )
-    limit = min(4 * np.median(reach[used]), 0.02)
+    border = starts[(owners[starts] != owners[ends]) & (owners[starts] >= 0)]
+    limit = 2 * np.median(distances[border]) if len(border) else 0
     return np.where(distances <= limit, owners, -1)

@@ -1,7 +1,7 @@
 """Samples from an Evoked, Epochs or Raw."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..solvers.problem import check_memory
 from .channels import examples
 
-Recording = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
+Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
 
 
 def check_recording(inst: Any) -> None:

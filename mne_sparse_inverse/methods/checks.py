@@ -38,7 +38,7 @@ def check_numbers(interval: str, /, **numbers: Any) -> None:
     for name, value in numbers.items():
         if isinstance(value, bool) or not isinstance(value, Real):
             raise TypeError(f"{name} must be a number in {interval}, got {value!r}.")
-        above = value > low or (interval[0] == "[" and value == low)
+        above = float(value) > low or (interval[0] == "[" and value == low)
         below = value < high or (interval[-1] == "]" and value == high)
         if not (above and below):
             raise ValueError(f"{name} must be a number in {interval}, got {value}.")

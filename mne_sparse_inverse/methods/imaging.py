@@ -133,7 +133,7 @@ def focuss(
 def controlled_support(
     prepared: Prepared,
     *,
-    support: float = 0.02,
+    support: float = 0.005,
     misfit: float | None = None,
     depth: float = 1.0,
     tie_orientations: bool = True,

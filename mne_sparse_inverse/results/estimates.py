@@ -1,6 +1,7 @@
 """The one place where source estimates are made."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..inputs.source_space import SourceSpace
 from ..solvers.problem import check_memory
 
-Estimate = (
+Estimate: TypeAlias = (
     mne.SourceEstimate
     | mne.VolSourceEstimate
     | mne.MixedSourceEstimate
@@ -69,7 +70,7 @@ def check_pick_ori(pick_ori: object, space: SourceSpace) -> None:
         space.has_normal.all() or space.kind == "discrete"
     ):
         raise ValueError(
-            f"pick_ori='normal' needs normals, which a {space.kind} source space lacks. "
+            f"pick_ori='normal' needs normals, which a {space.kind} space lacks. "
             "Use 'vector' or None."
         )
 

@@ -119,7 +119,7 @@ class Localization:
 
     @property
     def tracks(self) -> np.ndarray | None:
-        """The particle filter's positions, ``(n_sources, n_times, 3)``; NaN if silent."""
+        """The particle filter's places, ``(n_sources, n_times, 3)``; NaN if silent."""
         return self._record.tracks
 
     @property
@@ -190,7 +190,7 @@ class Localization:
         grades = [ours.compensation_grade, inst.info.compensation_grade]
         if None not in grades and grades[0] != grades[1]:
             raise ValueError(
-                f"inst has compensation grade {grades[1]}, but the sources were found at "
+                f"inst has compensation grade {grades[1]}, but the sources have "
                 f"{grades[0]}. Call apply_gradient_compensation({grades[0]}) on it."
             )
         n_times = len(inst.times)

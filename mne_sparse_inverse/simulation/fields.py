@@ -58,7 +58,7 @@ def patch_field(
     distances = np.linalg.norm(points.positions - points.positions[centre], axis=1)
     fields = [
         points.field(i, points.normals[i] if points.normals[i].any() else orientation)
-        for i in np.flatnonzero(distances <= radius)
+        for i in np.flatnonzero(distances <= radius).tolist()
     ]
     return np.mean(fields, axis=0)
 

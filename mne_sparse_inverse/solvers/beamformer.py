@@ -3,7 +3,7 @@
 import numpy as np
 
 from .bases import orthonormalize, transform
-from .dipoles import significant_points
+from .dipoles import orient_dipoles, significant_points
 from .problem import Problem
 from .scan import Scanner
 from .solution import Solution, dipole_solution, everywhere
@@ -28,6 +28,7 @@ def eigenspace_beamformer(
     power, vectors = np.maximum(power[::-1], 0), vectors[:, ::-1]
     if not power.any():
         power = np.ones_like(power)
+    is_printed = reg is not None
     if reg is None:
         noise = power[n_components] if n_components < len(power) else 0
         best = Scanner(problem.bases.vectors, vectors[:, :n_components]).energies([])
@@ -44,21 +45,48 @@ def eigenspace_beamformer(
     precision = (vectors * inverse) @ vectors.T
     passed = transform(problem.bases.vectors, precision)
     # Output power over the power that white noise gives, in the best direction.
-    scores = Scanner(orthonormalize(passed).vectors, roots).energies([])
-    scores /= problem.data.shape[1]
+    normalized = orthonormalize(passed).vectors
+    scores = Scanner(normalized, roots).energies([]) / problem.data.shape[1]
 
-    peaks = problem.grid.peaks(scores)[: n_sources or MAX_PEAKS]
-    if n_sources is None:
-        peaks = np.array(significant_points(problem, list(peaks)), int)
+    maxima = list(problem.grid.peaks(scores)[: max(n_sources or 0, MAX_PEAKS)])
+    candidates = dict.fromkeys(_hidden_peaks(normalized, roots) + maxima[:MAX_PEAKS])
+    found = significant_points(problem, list(candidates))
+    if n_sources is not None:
+        found = list(dict.fromkeys(found + maxima))[:n_sources]
+    peaks = np.array(found, int)
     options = {"n_sources": len(peaks), "n_components": n_components, "reg": reg}
-    currents = filters(problem, passed, peaks) @ projected
+    bank = filters(problem, passed, peaks)
+    if not is_printed:  # restore the unit gain that the projection takes away
+        response = bank @ signal @ signal.T @ problem.gain[peaks].mT
+        bank /= np.abs(np.linalg.eigvals(response)).max(axis=1).clip(0.1)[:, None, None]
+    # Neighbours pass each other's fields, so each keeps its own orientation alone.
+    for k in np.unique(problem.grid.pairs(peaks)):
+        weights = orient_dipoles(problem, found)[k].weights
+        axis = weights @ problem.bases.moments[peaks[k]]
+        bank[k] = np.outer(axis, axis @ bank[k]) / (axis @ axis)
+    currents = bank @ projected
     solution = dipole_solution(
         problem, peaks, currents, scores=scores[:, None], options=options
     )
     if not keep_all:
         return solution
-    bank = filters(problem, passed, np.arange(len(scores)))
-    return everywhere(solution, bank, projected)
+    whole_bank = filters(problem, passed, np.arange(len(scores)))
+    whole_bank[peaks] = bank
+    return everywhere(solution, whole_bank, projected)
+
+
+def _hidden_peaks(normalized: np.ndarray, roots: np.ndarray) -> list[int]:
+    """Take the highest peak, remove its time course from the output, and repeat.
+
+    This finds the sources that lie on the flank of a stronger one's peak.
+    """
+    peaks = []
+    for _ in range(min(roots.shape[1], MAX_PEAKS) * roots.any()):
+        pick = Scanner(normalized, roots).best([])
+        course = pick.topography @ roots
+        roots = roots - np.outer(roots @ course, course) / max(course @ course, 1e-300)
+        peaks.append(pick.point)
+    return peaks
 
 
 def filters(problem: Problem, passed: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ PRECISION = 1e-16  # β² of eq. 9, over the largest squared amplitude
 CLUSTER_FLOOR = 0.1  # of the strongest voxel, as in the paper
 # S_min stays flat until voxels die, while focusing lifts α S_reg a little.
 RISE = 0.01
+MODEL_SHARE = 0.03  # of the usual allowance for model error: more blurs deep sources
 STALLED = 1e-2  # a relative change under which the image counts as still
 
 
@@ -149,7 +150,7 @@ def _data_and_target(
     """Return the components to solve for, their courses, and the energy to leave."""
     if misfit is None:
         leading = problem.evidence.components
-        target = leading.noise_energy + leading.model_energy
+        target = leading.noise_energy + MODEL_SHARE * leading.model_energy
         return leading.fields, leading.courses, target
     courses = principal_courses(problem.data)
     data = problem.data @ courses.T

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .dipoles import fit_dipoles, time_courses
+from .bases import orthonormalize
+from .dipoles import damp_weak_directions, fit_dipoles, time_courses
 from .interpolation import SmoothGain
 from .position_posterior import Cortex, grid_spread, smooth_posterior
 from .problem import Problem
@@ -166,6 +167,13 @@ def _refined_solution(
     dipoles = place(gain, data, dipoles.positions, dipoles.moments)
     dipoles = refine(problem, gain, data, dipoles)
     positions, spreads, moments = smooth_posterior(problem, data, dipoles, cortex)
+    dipoles = place(gain, data, positions, moments)
+    bases = orthonormalize(dipoles.gains[:, 0])
+    weights = np.einsum("kid,kd->ki", bases.vectors, dipoles.topographies)
+    weights = damp_weak_directions(
+        problem, dipoles.topographies, weights, bases.strengths
+    )
+    moments = np.einsum("ki,kij->kj", weights, bases.moments)
     dipoles = place(gain, problem.data, positions, moments)
     currents = dipoles.moments[..., None] * dipoles.courses[:, None]
     points = problem.grid.tree.query(positions)[1]

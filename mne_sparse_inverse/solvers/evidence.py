@@ -21,10 +21,11 @@ CAUTION = 1.15  # on chance, for the error of the measured spectrum; from noise 
 REACHED = 0.95  # of the average dipole's power: where components are sought
 EDGE_MARGIN = 1.1  # over the largest eigenvalue that noise is expected to reach
 MAX_COMPONENTS = 12
+MIN_SAMPLES = 16  # independent ones that the lowest frequencies always keep
 # The share of a source's amplitude that a second dipole can explain only because
-# the head model is imperfect. Chosen on tuning scenes, whose breadth is over WHITE.
-MODEL_ERROR, WHITE = 0.15, 0.7
-FURTHER_SOURCE = 0.92  # of chance: once one source is certain, another is likelier
+# the head model is imperfect. Chosen on tuning scenes, whose breadth is in WHITE.
+MODEL_ERROR, WHITE = 0.15, (0.7, 1.15)
+FURTHER_SOURCE = 0.9  # of chance: once one source is certain, another is likelier
 # Noise that the baseline did not show raises the bar for a source by this much
 # per unit of variance: about the χ² of a best-fitting dipole in one sample.
 RESIDUAL_WEIGHT = 20.0
@@ -56,8 +57,10 @@ class Evidence:
         The data as orthogonal columns, strongest first.
     energies : array, shape (n_columns,)
         The energy of each column.
+    bandwidth : float
+        The independent share of each sample.
     n_samples : float
-        How many independent samples the window is worth.
+        The independent samples in ``fields``, which omit frequencies without signal.
     chance : float
         The energy that noise rarely gives the best-fitting dipole.
     """
@@ -72,8 +75,14 @@ class Evidence:
         typical = np.mean(self.spectrum[min(1, data.shape[1] - 1) :])
         self._lifted = self.spectrum + STOPBAND * typical
         self._lifted *= np.max(self.spectrum / self._lifted)
+        self.bandwidth = float(np.mean(self.spectrum / self._lifted))
         self._white = dct(data, norm="ortho") / np.sqrt(self._lifted)
-        self.fields = compress(self._white)
+        power = np.cumsum(np.sum(self._average_dipole**2, axis=1))
+        rows = self._average_dipole[: 1 + np.searchsorted(power, REACHED)]
+        self._reached = _units(rows)
+        cutoff = self._highest_frequency()
+        self._lifted[cutoff:], self._white[:, cutoff:] = np.inf, 0
+        self.fields = compress(self._white[:, :cutoff])
         self.energies = np.sum(self.fields**2, axis=0)
 
         variances = self.spectrum / self._lifted
@@ -95,11 +104,12 @@ class Evidence:
 
     @property
     def _doubt(self) -> float:
-        """Over 1 where whitening has failed, and few directions hold most noise.
+        """Over 1 where whitening has failed, so that some directions are noisier.
 
         A second dipole then absorbs more of whatever the first one leaves.
         """
-        return float(np.sqrt(np.clip(WHITE / self.breadth, 1, 10)))
+        narrow = np.sqrt(np.clip(WHITE[0] / self.breadth, 1, 10))
+        return float(narrow * np.clip(self.breadth / WHITE[1], 1, 1.2))
 
     @cached_property
     def components(self) -> Components:
@@ -108,11 +118,10 @@ class Evidence:
         They are sought in the few dimensions that dipoles reach, where a weak
         source has less noise to stand above.
         """
-        power = np.cumsum(np.sum(self._average_dipole**2, axis=1))
-        reached = _units(self._average_dipole[: 1 + np.searchsorted(power, REACHED)])
-        _, sizes, mixing = np.linalg.svd(reached @ self.fields, full_matrices=False)
-        edge = (np.sqrt(len(reached)) + np.sqrt(self.n_samples)) ** 2
-        count = int(np.clip(np.sum(sizes**2 > EDGE_MARGIN * edge), 1, MAX_COMPONENTS))
+        _, sizes, mixing = np.linalg.svd(self._reached @ self.fields, False)
+        count = int(
+            np.clip(np.sum(sizes**2 > self._edge(self.n_samples)), 1, MAX_COMPONENTS)
+        )
         raw = compress(self.fields @ mixing[:count].T)
         fields = self._temper(raw, self.model_error)
         energies = np.sum(fields**2, axis=0)
@@ -186,6 +195,22 @@ class Evidence:
             kept = np.delete(kept, margins.argmin())
         return kept
 
+    def _edge(self, n_samples: float) -> float:
+        """Return the energy that no component of noise alone should exceed."""
+        return EDGE_MARGIN * (np.sqrt(len(self._reached)) + np.sqrt(n_samples)) ** 2
+
+    def _highest_frequency(self) -> int:
+        """Find the cosine above which there is only noise, which would blunt tests."""
+        worth = np.append(0, np.cumsum(self.spectrum / self._lifted))
+        seen = self._reached @ self._white
+        cutoff = len(self.spectrum)
+        while worth[lower := cutoff * 3 // 4] >= MIN_SAMPLES:
+            top = np.sum(compress(seen[:, lower:cutoff])[:, 0] ** 2)
+            if top > self._edge(worth[cutoff] - worth[lower]):
+                break
+            cutoff = lower
+        return cutoff
+
     def _temper(self, fields: np.ndarray, model_error: float) -> np.ndarray:
         energies = np.sum(fields**2, axis=0)
         return fields / np.sqrt(1 + model_error**2 * energies / self.chance)
@@ -200,8 +225,8 @@ class Evidence:
             ratios += (
                 spectra @ (1 / self._lifted) / self.n_samples / len(self._held_out)
             )
-            worth += series.shape[1] * self.n_samples / n_times
-        return np.maximum(ratios / (1 + np.sqrt(2 / worth)), 1)
+            worth += series.shape[1] * self.bandwidth
+        return np.maximum(ratios / (1 + 2 * np.sqrt(2 / worth)), 1)
 
 
 def _units(fields: np.ndarray) -> np.ndarray:

@@ -36,8 +36,8 @@ class WishartModel:
 
         By the determinant lemma, each point needs only a 3 × 3 determinant.
         """
-        fields = [row for row in self.bases.vectors[found].reshape(-1, len(self.data))]
-        fields = [row for row in fields if row.any()]
+        rows = self.bases.vectors[found].reshape(-1, len(self.data))
+        fields = list(rows[rows.any(axis=1)])
         left = self.data
         if fields:
             span = np.transpose(fields)

@@ -89,7 +89,7 @@ def wishart_prior(data: np.ndarray, background: FactorModel) -> np.ndarray:
 def _background_moment(problem: Problem, colorer: np.ndarray) -> np.ndarray:
     """Return the baseline's second moment, or the noise covariance if it is short."""
     baseline, evidence = problem.baseline, problem.evidence
-    worth = baseline.shape[1] * evidence.n_samples / problem.data.shape[1]
+    worth = baseline.shape[1] * evidence.bandwidth
     if worth < LONG_BASELINE * len(baseline) or np.mean(baseline**2) < 0.05:
         return colorer @ colorer.T * np.mean(evidence.spectrum)
     return colorer @ (baseline @ baseline.T / baseline.shape[1]) @ colorer.T

@@ -38,6 +38,12 @@ class Grid:
         ranks = np.arange(min(count, len(self.positions))) + 1
         return self.tree.query(self.positions[point], ranks)[1]
 
+    def ball(self, point: int, count: int) -> np.ndarray:
+        """Return at least ``count`` nearest points, with all that tie for the last."""
+        centre = self.positions[point]
+        radius = self.tree.query(centre, [min(count, len(self.positions))])[0][0]
+        return np.sort(self.tree.query_ball_point(centre, radius * (1 + 1e-4)))
+
     def pairs(self, points: np.ndarray) -> np.ndarray:
         """Return the pairs of neighbours, as indices into ``points``."""
         tree = KDTree(self.positions[points])

@@ -20,6 +20,7 @@ class SmoothGain:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self._is_planar = not problem.bases.moments[:, -1].any()  # MEG in a sphere
         self._patches: dict[int, tuple[np.ndarray, float, np.ndarray]] = {}
 
     def __call__(self, position: np.ndarray) -> np.ndarray:
@@ -28,14 +29,18 @@ class SmoothGain:
         offsets = (position - nodes) / width
         kernel = (1 + np.sum(offsets**2, axis=1)) ** -0.5
         rows = np.vstack([kernel, -offsets.T * kernel**3 / width])
-        return (rows @ coefficients).reshape(4, *self._problem.gain.shape[1:])
+        gains = (rows @ coefficients).reshape(4, *self._problem.gain.shape[1:])
+        if self._is_planar:  # or the error of interpolation would pass for radial gain
+            tangents = np.linalg.eigh(gains[0] @ gains[0].T)[1][:, 1:]
+            return tangents @ tangents.T @ gains
+        return gains
 
     def _patch(self, anchor: int) -> tuple[np.ndarray, float, np.ndarray]:
         if anchor not in self._patches:
-            points = self._problem.grid.around(anchor, N_NODES)
+            points = self._problem.grid.ball(anchor, N_NODES)
             nodes = self._problem.positions[points]
             squares = np.sum((nodes[:, None] - nodes) ** 2, axis=2)
-            width = WIDTH * np.sqrt(squares[0].max())
+            width = WIDTH * np.sqrt(squares[points == anchor].max())
             kernel = (1 + squares / width**2) ** -0.5 + SMOOTHING * np.eye(len(nodes))
             values = self._problem.gain[points].reshape(len(points), -1)
             self._patches[anchor] = nodes, width, solve(kernel, values, assume_a="pos")

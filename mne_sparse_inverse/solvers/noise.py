@@ -15,6 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 from .bases import compress, orthonormalize, transform
 
 N_WINDOWS = 24  # stretches of the baseline behind a spectrum
+BAND = 0.3  # the share of the frequencies that the smoothing pools
 QUIET = 0.05  # a baseline with less variance than this is not the stated noise
 
 
@@ -84,8 +85,11 @@ def _from_baseline(
         return along, 1.0
     # Dipoles span few dimensions, so the detail comes from all of them.
     smooth = gaussian_filter1d([along, overall], n_times / 12)
-    spectrum = overall * smooth[0] / np.maximum(smooth[1], 1e-12 * smooth[1].max())
+    ratio = np.log(np.divide(*(smooth + 1e-12 * smooth.max())))
+    # A ratio within about two standard errors of 1 is drawn towards it.
     samples = np.hstack([fold.samples for fold in held_out])
+    error = 2 * np.sum(np.sum(rows**2, axis=1) ** 2) / (BAND * samples.shape[1])
+    spectrum = overall * np.exp(ratio * ratio**2 / (ratio**2 + 4 * error))
     offset = np.mean(samples.mean(axis=1) ** 2) * samples.shape[1]
     if held_out[0].mapping is not None or offset < 0.3 * overall[0]:
         # Baseline correction has moved the baseline's own mean into the window.

@@ -67,7 +67,7 @@ def make_process(problem: Problem, max_sources: int, block: int) -> DipoleProces
         neighbours=problem.grid.around(np.arange(n_points), N_NEIGHBOURS + 1),
         data=data / np.sqrt(noise)[:, None, None],
         variances=np.maximum(signal / noise / 3, LEAST_VARIANCE),
-        exponent=min(1.0, evidence.n_samples / n_times),
+        exponent=evidence.bandwidth,
         max_sources=max_sources,
         birth=BIRTH,
         death=DEATH,
@@ -90,10 +90,7 @@ def _gather(problem: Problem, tracks: list[list[Sighting]], block: int) -> Solut
     kept = [homes[point] for point in significant_points(problem, list(homes))]
     n_dims, n_times = problem.data.shape
     paths = np.reshape([_path(t, block, n_times) for t in kept], (-1, n_times, 3))
-    places = np.where(
-        np.isnan(paths), np.reshape([*map(_centre, kept)], (-1, 1, 3)), paths
-    )
-    visited = problem.grid.tree.query(places)[1]
+    visited = problem.grid.tree.query(_places(kept, block, n_times))[1]
     moments = _moments(problem, visited)
 
     sources, points, currents = [], [], []
@@ -131,6 +128,17 @@ def _moments(problem: Problem, visited: np.ndarray) -> np.ndarray:
         weights = weights.reshape(len(state), n_orient, -1)
         moments[:, :, samples] = bases.currents(state, weights)
     return moments
+
+
+def _places(tracks: list[list[Sighting]], block: int, n_times: int) -> np.ndarray:
+    """Keep each source at its centre, except while it is surely elsewhere."""
+    places = np.zeros((len(tracks), n_times, 3))
+    for own, track in zip(places, tracks):
+        own[:] = centre = _centre(track)
+        away = [s for s in track if np.sum((s.position - centre) ** 2) > 9 * s.variance]
+        path = _path(away, block, n_times)
+        np.copyto(own, path, where=~np.isnan(path))
+    return places
 
 
 def _precisions(track: list[Sighting]) -> np.ndarray:

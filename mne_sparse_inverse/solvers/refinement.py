@@ -37,6 +37,7 @@ def place(
     """Fit the time courses of dipoles at given places."""
     gains = np.array([gain(position) for position in positions])
     fields = np.einsum("ki,kid->kd", moments, gains[:, 0])
+    moments = np.einsum("kd,kdi->ki", fields, np.linalg.pinv(gains[:, 0], 1e-6))
     norms = np.linalg.norm(fields, axis=1, keepdims=True)
     fields, moments = fields / norms, moments / norms
     gram = fields @ fields.T + 1e-10 * np.eye(len(fields))

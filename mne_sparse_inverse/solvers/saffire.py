@@ -24,6 +24,7 @@ DEAD_PRINTED, DEAD_TIED = 1e-14, 1e-7
 # The most energy, in units of the noise, that one component keeps, so that the
 # strongest source does not take all the prior. Chosen on tuning scenes.
 CEILING = 1000.0
+BOOST = 4.0  # on the energy of weak components, which the printed update would erase
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ def _whole_window(problem: Problem, settings: Settings) -> np.ndarray:
         return fields * np.sqrt(fields.shape[1] / problem.data.shape[1])
     leading = problem.evidence.components
     fields = leading.fields * np.sqrt(reciprocal(leading.noise))
-    return fields / np.sqrt(1 + np.sum(fields**2, axis=0) / CEILING)
+    return fields / np.sqrt(1 / BOOST + np.sum(fields**2, axis=0) / CEILING)
 
 
 def _slide(

@@ -18,8 +18,14 @@ if TYPE_CHECKING:
     from ..results.anatomy import Anatomy
     from ..results.record import Record
 
-POPESCU = "Popescu, Blunt and Chan, “MEG source localization using the source affine image reconstruction (SAFFIRE) algorithm”"
-SORRENTINO = "Sorrentino, Pascarella, Campi and Piana, “A comparative analysis of algorithms for the magnetoencephalography inverse problem”"
+POPESCU = (
+    "Popescu, Blunt and Chan, “MEG source localization using the source affine image "
+    "reconstruction (SAFFIRE) algorithm”"
+)
+SORRENTINO = (
+    "Sorrentino, Pascarella, Campi and Piana, “A comparative analysis of algorithms "
+    "for the magnetoencephalography inverse problem”"
+)
 PAPERS = {
     "saffire": POPESCU,
     "focuss": POPESCU,
@@ -81,9 +87,11 @@ def make_report(
 
 
 def _facts(facts: dict[str, Any]) -> str:
+    texts = {
+        k: f"{v:.4g}" if isinstance(v, float) else str(v) for k, v in facts.items()
+    }
     rows = "".join(
-        f'<tr><th class="w-25">{escape(name)}</th><td>'
-        f"{escape(f'{value:.4g}' if isinstance(value, float) else str(value))}</td></tr>"
-        for name, value in facts.items()
+        f'<tr><th class="w-25">{escape(name)}</th><td>{escape(text)}</td></tr>'
+        for name, text in texts.items()
     )
     return f'<table class="table table-sm">{rows}</table>'

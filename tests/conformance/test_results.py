@@ -63,6 +63,7 @@ def test_mne_saves_morphs_and_labels_a_cortical_estimate(
     case = make_case(forward, positions=PLACES[:1])
     stc = case.solve(method).stc
     vertex = np.linalg.norm(forward["source_rr"] - case.positions, axis=1).argmin()
+    vertex = forward["src"][0]["vertno"][vertex]
     stc.save(tmp_path / "a")
     assert mne.read_source_estimate(tmp_path / "a").get_peak("lh")[0] == vertex
     morph = mne.compute_source_morph(

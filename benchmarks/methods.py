@@ -1,0 +1,81 @@
+"""Our methods and MNE's, as functions from a scene to positions."""
+
+from collections.abc import Callable
+from functools import partial
+
+import mne
+import numpy as np
+from mne.inverse_sparse import gamma_map, mixed_norm
+
+import mne_sparse_inverse as msi
+from mne_sparse_inverse.simulation import Scene
+
+MERGE = 0.015  # m: a peer's point this near to a stronger one is merged into it
+
+# Positions, and their sizes (for a peer's threshold) or covariances, if any.
+Found = dict[str, np.ndarray | None]
+
+
+def ours(scene: Scene, forward: mne.Forward, **options) -> Found:
+    """Run one of our methods, as a user would."""
+    result = msi.localize(scene.evoked, forward, scene.noise_cov, tmin=0, **options)
+    return {"positions": result.positions, "uncertainty": result.uncertainty}
+
+
+def music(function: Callable, scene: Scene, forward: mne.Forward) -> Found:
+    """Run MNE's RAP-MUSIC or TRAP-MUSIC, told the number of sources."""
+    evoked, noise_cov = _peer_inputs(scene)
+    dipoles = function(evoked, forward, noise_cov, len(scene.positions))
+    return {"positions": np.array([dipole.pos[0] for dipole in dipoles])}
+
+
+def sparse(function: Callable, scene: Scene, forward: mne.Forward, **options) -> Found:
+    """Run one of MNE's sparse solvers, and merge the points that lie together."""
+    evoked, noise_cov = _peer_inputs(scene)
+    dipoles = function(
+        evoked,
+        forward,
+        noise_cov,
+        loose=1.0,
+        depth=0.9,
+        return_as_dipoles=True,
+        **options,
+    )
+    sizes = np.array([np.linalg.norm(dipole.amplitude) for dipole in dipoles])
+    kept: list[int] = []
+    for k in np.argsort(-sizes):
+        gaps = [np.linalg.norm(dipoles[k].pos[0] - dipoles[j].pos[0]) for j in kept]
+        if min(gaps, default=np.inf) > MERGE:
+            kept.append(k)
+    positions = np.reshape([dipoles[k].pos[0] for k in kept], (-1, 3))
+    return {"positions": positions, "sizes": sizes[kept]}
+
+
+def _gamma_map(*arguments, **options) -> list[mne.Dipole]:
+    try:
+        return gamma_map(*arguments, **options)
+    except Exception as error:  # MNE raises a bare Exception for an empty estimate
+        if "No active dipoles" not in str(error):
+            raise
+        return []
+
+
+def _peer_inputs(scene: Scene) -> tuple[mne.Evoked, mne.Covariance]:
+    """Crop the window, and divide the covariance by nave, which the peers ignore."""
+    noise_cov = scene.noise_cov.copy()
+    noise_cov["data"] = noise_cov["data"] / scene.evoked.nave
+    return scene.evoked.copy().crop(0), noise_cov
+
+
+OURS = {name: partial(ours, method=name) for name in msi.METHODS}
+OURS["factor_scan model 2"] = partial(ours, method="factor_scan", model=2)
+PEERS = {
+    "MNE rap_music": partial(music, mne.beamformer.rap_music),
+    "MNE trap_music": partial(music, mne.beamformer.trap_music),
+    "MNE irMxNE alpha=30": partial(sparse, mixed_norm, alpha=30, n_mxne_iter=10),
+    "MNE irMxNE SURE": partial(
+        sparse, mixed_norm, alpha="sure", n_mxne_iter=10, random_state=0
+    ),
+    "MNE gamma_map": partial(sparse, _gamma_map, alpha=3.0, tol=1e-4, maxit=300),
+}
+METHODS = OURS | PEERS
