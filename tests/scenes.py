@@ -155,6 +155,18 @@ def make_case(
     return Case(evoked, forward, cov, positions, np.array(waveforms))
 
 
+def cortical_case(forward, positions=PLACES):
+    """Put sources on the nearest points, along the normal where there is one."""
+    normals = np.vstack(
+        [s["nn"][s["vertno"]] * (s["type"] == "surf") for s in forward["src"]]
+    )
+    grid = forward["source_rr"]
+    radial = np.abs(np.vecdot(normals, grid - CENTRE)) > 0.02
+    points = [(np.linalg.norm(grid - p, axis=1) + radial).argmin() for p in positions]
+    axes = [normals[k] if normals[k].any() else tangent(grid[k]) for k in points]
+    return make_case(forward, positions=grid[points], orientations=axes)
+
+
 def off_grid_case(positions, forward=None, **options):
     forward = grid_forward() if forward is None else forward
     kinds = set(forward["info"].get_channel_types())

@@ -56,7 +56,7 @@ def write_summary(ended: list[tuple[Entry, Outcome]], folder: Path) -> "pd.DataF
     return jobs
 
 
-def _report(jobs: "pd.DataFrame", sources: "pd.DataFrame") -> mne.Report:
+def _report(jobs: "pd.DataFrame", sources: "pd.DataFrame") -> "mne.Report":
     report = mne.Report(title="Source localization of a study")
     counts = (f"{n} {status}" for status, n in jobs["status"].value_counts().items())
     report.add_html(f"<p>{', '.join(counts)}; {len(sources)} sources.</p>", "Summary")

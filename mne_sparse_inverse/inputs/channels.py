@@ -129,6 +129,5 @@ def _check_compensation(info: mne.Info, forward: mne.Forward, used: Channels) ->
         if ours != theirs:
             raise ValueError(
                 f"The data have compensation grade {ours}, but forward has grade "
-                f"{theirs}. Call apply_gradient_compensation({theirs}) on the data, or "
-                "compute forward from this recording."
+                f"{theirs}. Compute forward from this recording's info."
             )

@@ -19,6 +19,7 @@ from .recording import (
     find_baseline,
     find_samples,
     read_samples,
+    samples_around,
 )
 from .sanity import check_offset, check_units, find_flat
 from .source_space import SourceSpace, read_source_space, whitened_gain
@@ -85,7 +86,7 @@ def prepare(
         directions,
         covariance,
         0 if noise_cov is None else noise_cov["nfree"],
-        inst.data[channels.in_data] if _is_clean_average(inst, channels) else data,
+        samples_around(inst, channels.in_data, window),
         baseline,
         rank,
     )
@@ -126,13 +127,6 @@ def _check_types(inst: Any, forward: Any, noise_cov: Any) -> None:
                 f"{name} must be {accepted}, got {type(value).__name__}. The order is "
                 f"(inst, forward, noise_cov), and mne.{reader} reads a file."
             )
-
-
-def _is_clean_average(inst: Recording, channels: Channels) -> bool:
-    """Tell whether samples outside the window can help to find the rank."""
-    return isinstance(inst, mne.Evoked) and bool(
-        np.isfinite(inst.data[channels.in_data]).all()
-    )
 
 
 def _progress(steps: range) -> Iterable[int]:

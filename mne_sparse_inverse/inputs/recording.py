@@ -67,6 +67,20 @@ def find_baseline(inst: Recording, noise_window: Any) -> slice:
     return find_samples(inst, noise_window[0], noise_window[1], "noise_window's ends")
 
 
+def samples_around(inst: Recording, rows: np.ndarray, window: slice) -> np.ndarray:
+    """Return enough finite samples around the window's start to show a rank."""
+    reach = 5 * len(rows)
+    start, stop = (
+        max(window.start - reach, 0),
+        min(window.start + reach, len(inst.times)),
+    )
+    if isinstance(inst, mne.io.BaseRaw):
+        samples = inst.get_data(rows, start, stop, "omit", verbose="error")
+    else:
+        samples = inst.data[rows, start:stop]
+    return samples[:, np.isfinite(samples).all(axis=0)].astype(float)
+
+
 def read_samples(
     inst: Recording, rows: np.ndarray, samples: slice
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """Warnings about data that will solve, but probably not as meant."""
 
 import numpy as np
-from mne.utils import warn
+from mne.utils import logger, warn
 
 from .channels import Channels, examples
 
@@ -22,10 +22,9 @@ def find_flat(
     """Find and name the dead channels. An EEG reference is flat but alive."""
     samples = np.hstack([baseline, data])
     sizes = samples.std(axis=1) if samples.shape[1] > 1 else np.abs(samples[:, 0])
-    # Without noise, as in a simulation, a channel may simply see no source.
-    silent = _is_small(sizes, channels.kinds) & ~(np.ptp(samples, axis=1) > 0)
-    if baseline.any():
-        silent = _is_small(sizes, channels.kinds)
+    silent = _is_small(sizes, channels.kinds)
+    if not baseline.any():  # without noise, a channel may simply see little
+        silent &= np.ptp(samples, axis=1) == 0
     flat = silent.copy()
     if covariance is not None:
         flat |= _is_small(np.sqrt(np.diag(covariance)), channels.kinds)
@@ -38,6 +37,7 @@ def find_flat(
             common > COMMON_SIGNAL * typical and not samples[flat & eeg].any()
         )
         if is_reference or not (silent & eeg).any():
+            logger.info(f"Keeping {channels.names[flat & eeg][0]} as the EEG reference")
             flat &= ~eeg
     if flat.any():
         warn(

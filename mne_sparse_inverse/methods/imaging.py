@@ -16,6 +16,7 @@ from .checks import check_choice, check_counts, check_flags, check_numbers, give
 from .pipeline import deciding, method
 
 INITS = ("matched", "mne", "nmne")
+SUPPORT = 0.005  # chosen on tuning scenes; more pulls centroids aside on coarse grids
 CONSTANT_ANGLE = 32.0  # degrees: the choice of Chang et al. without patch statistics
 
 
@@ -133,7 +134,7 @@ def focuss(
 def controlled_support(
     prepared: Prepared,
     *,
-    support: float = 0.005,
+    support: float | None = None,
     misfit: float | None = None,
     depth: float = 1.0,
     tie_orientations: bool = True,
@@ -147,8 +148,8 @@ def controlled_support(
     Parameters
     ----------
     %(inputs)s
-    support : float
-        About the share of the source points that may be active, α.
+    support : float | None
+        About the share of the source points that may be active, α; by default 0.005.
     misfit : float | None
         The share of the whitened energy to leave unexplained, φ₀; by default that
         of the noise.
@@ -160,12 +161,15 @@ def controlled_support(
         The most iterations.
     refit : bool | None
         Keep only the sources above the noise, and refit their amplitudes. By
-        default, whenever orientations are tied and ``misfit`` is not given.
+        default, if orientations are tied and neither ``support`` nor ``misfit`` is
+        given.
     %(common)s
 
     %(returns)s
     """
-    refit = (tie_orientations and misfit is None) if refit is None else refit
+    if refit is None:
+        refit = tie_orientations and not given(support=support, misfit=misfit)
+    support = SUPPORT if support is None else support
     check_numbers("[0, 1)", support=support)
     check_numbers("[0, 1]", depth=depth, **given(misfit=misfit))
     check_counts(max_iter=max_iter)
@@ -179,7 +183,7 @@ def controlled_support(
         max_iter=max_iter,
         refit=refit,
     )
-    return deciding(solution, refit=refit)
+    return deciding(solution, support=support, refit=refit)
 
 
 @method

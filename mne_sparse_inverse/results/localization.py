@@ -191,7 +191,7 @@ class Localization:
         if None not in grades and grades[0] != grades[1]:
             raise ValueError(
                 f"inst has compensation grade {grades[1]}, but the sources have "
-                f"{grades[0]}. Call apply_gradient_compensation({grades[0]}) on it."
+                f"{grades[0]}. Call apply_gradient_compensation on its Raw."
             )
         n_times = len(inst.times)
         blocks = (slice(k, min(k + BLOCK, n_times)) for k in range(0, n_times, BLOCK))
@@ -296,7 +296,7 @@ class Localization:
 
     def report(
         self, *, subject: str | None = None, subjects_dir: Folder = None
-    ) -> mne.Report:
+    ) -> "mne.Report":
         """Gather the figures, table, options, versions and citation.
 
         Parameters

@@ -52,7 +52,8 @@ def eigenspace_beamformer(
     candidates = dict.fromkeys(_hidden_peaks(normalized, roots) + maxima[:MAX_PEAKS])
     found = significant_points(problem, list(candidates))
     if n_sources is not None:
-        found = list(dict.fromkeys(found + maxima))[:n_sources]
+        highest = list(np.argsort(-scores)[:n_sources])  # if there are too few maxima
+        found = list(dict.fromkeys(found + maxima + highest))[:n_sources]
     peaks = np.array(found, int)
     options = {"n_sources": len(peaks), "n_components": n_components, "reg": reg}
     bank = filters(problem, passed, peaks)

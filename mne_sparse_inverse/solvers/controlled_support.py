@@ -10,6 +10,7 @@ from .bases import Bases, principal_courses, reciprocal
 from .images import FAINT, image_solution
 from .problem import Problem, check_memory
 from .reweighting import Dictionary, image_power, unit_bases, whole
+from .scan import Scanner
 from .solution import Solution, field_of
 
 PRECISION = 1e-16  # β² of eq. 9, over the largest squared amplitude
@@ -17,6 +18,7 @@ CLUSTER_FLOOR = 0.1  # of the strongest voxel, as in the paper
 # S_min stays flat until voxels die, while focusing lifts α S_reg a little.
 RISE = 0.01
 MODEL_SHARE = 0.03  # of the usual allowance for model error: more blurs deep sources
+LEAST_EXPLAINED = 0.9  # of what the best single dipole explains
 STALLED = 1e-2  # a relative change under which the image counts as still
 
 
@@ -151,6 +153,9 @@ def _data_and_target(
     if misfit is None:
         leading = problem.evidence.components
         target = leading.noise_energy + MODEL_SHARE * leading.model_energy
+        # A weak source can hide in the error of that estimate.
+        best = Scanner(problem.bases.vectors, leading.fields).best([]).energy
+        target = min(target, np.sum(leading.fields**2) - LEAST_EXPLAINED * best)
         return leading.fields, leading.courses, target
     courses = principal_courses(problem.data)
     data = problem.data @ courses.T

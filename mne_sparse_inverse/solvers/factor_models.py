@@ -1,5 +1,6 @@
 """The likelihood of a dipole under the two models of Zumer et al."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,9 +66,15 @@ class InterferenceModel:
     """Model 2: interference factors and sensor noise at each location (eq. 9-17)."""
 
     def __init__(
-        self, gain: np.ndarray, moments: Moments, n_interference: int, n_iter: int
+        self,
+        gain: np.ndarray,
+        moments: Moments,
+        n_interference: int,
+        n_iter: int,
+        progress: Callable[[range], Iterable[int]] = iter,
     ) -> None:
         self.gain, self.moments, self.n_iter = gain, moments, n_iter
+        self.progress = progress
         self.shared = fit_factors(moments.scatter / moments.n_samples, n_interference)
         # With the shared fit held fixed, Model 1's algebra gives each G in closed form.
         held = Moments(moments.explained, 0 * moments.scatter, moments.n_samples)
@@ -95,7 +102,7 @@ class InterferenceModel:
     def _fit(self, points: np.ndarray, found: list[int]) -> tuple[np.ndarray, ...]:
         scores, weights = [], []
         others = self.gain[found].reshape(-1, self.gain.shape[-1])
-        for first in range(0, len(points), BATCH):
+        for first in self.progress(range(0, len(points), BATCH)):
             gain = self.gain[points[first : first + BATCH]]
             gain = np.hstack(
                 [gain, np.broadcast_to(others, (len(gain), *others.shape))]

@@ -14,7 +14,7 @@ from .solution import Solution, everywhere
 MAX_SOURCES = 8
 MAX_INTERFERENCE = 20  # the paper uses about 10; Model 2's time grows with it
 LONG_BASELINE = 2  # independent samples to a channel; with fewer, use the covariance
-N_EM_STEPS = 3  # at each location; more change no position on the tuning scenes
+N_EM_STEPS = 3  # at each location, which starts from the shared fit
 N_SWEEPS = 4
 
 Model = WishartModel | InterferenceModel
@@ -51,7 +51,9 @@ def factor_scan(
     if model == 1:
         scan: Model = WishartModel(gain, moments, wishart_prior(data, background))
     else:
-        scan = InterferenceModel(gain, moments, n_interference, N_EM_STEPS)
+        scan = InterferenceModel(
+            gain, moments, n_interference, N_EM_STEPS, problem.progress
+        )
 
     points = _search(problem, scan, n_sources) if data.any() else []
     options = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from .dipole_process import EMPTY, DipoleProcess
 from .dipoles import significant_points, time_courses
-from .problem import Problem
+from .problem import Problem, check_memory
 from .reweighting import unit_bases
 from .smc import Cloud, run_filter
 from .solution import Solution, field_of, summarize
@@ -21,6 +21,7 @@ LEAST_VARIANCE = 10.0  # of a moment's prior: a dipole as weak as noise is no so
 DEGENERATE = 0.2  # the share of steps that may rest on fewer than MIN_EFFECTIVE
 MIN_EFFECTIVE = 5
 MAX_TRACKS = 16
+SURELY_BETTER = 8.0  # energy in units of the noise: the χ² of a position, at 5%
 
 
 def particle_filter(
@@ -28,6 +29,8 @@ def particle_filter(
 ) -> Solution:
     """Filter the window, then gather the dipoles' tracks into sources."""
     n_times = problem.data.shape[1]
+    # A step holds about 16 arrays the size of the cloud.
+    check_memory((n_particles, max_sources, 16), "The particles", "Lower n_particles.")
     block = -(-n_times // MAX_STEPS)
     process = make_process(problem, max_sources, block)
     steps = problem.progress(range(len(process.data)))
@@ -90,7 +93,7 @@ def _gather(problem: Problem, tracks: list[list[Sighting]], block: int) -> Solut
     kept = [homes[point] for point in significant_points(problem, list(homes))]
     n_dims, n_times = problem.data.shape
     paths = np.reshape([_path(t, block, n_times) for t in kept], (-1, n_times, 3))
-    visited = problem.grid.tree.query(_places(kept, block, n_times))[1]
+    visited = problem.grid.tree.query(_places(problem, kept, block))[1]
     moments = _moments(problem, visited)
 
     sources, points, currents = [], [], []
@@ -130,12 +133,24 @@ def _moments(problem: Problem, visited: np.ndarray) -> np.ndarray:
     return moments
 
 
-def _places(tracks: list[list[Sighting]], block: int, n_times: int) -> np.ndarray:
+def _places(problem: Problem, tracks: list[list[Sighting]], block: int) -> np.ndarray:
     """Keep each source at its centre, except while it is surely elsewhere."""
+    n_times = problem.data.shape[1]
+    noise = np.mean(problem.evidence.spectrum)
+
+    def energy(position: np.ndarray, step: int) -> float:
+        basis = problem.bases.vectors[problem.grid.nearest(position)]
+        return np.sum((basis @ problem.data[:, step * block]) ** 2) / noise
+
     places = np.zeros((len(tracks), n_times, 3))
     for own, track in zip(places, tracks):
         own[:] = centre = _centre(track)
-        away = [s for s in track if np.sum((s.position - centre) ** 2) > 9 * s.variance]
+        away = [
+            s
+            for s in track
+            if np.sum((s.position - centre) ** 2) > 9 * s.variance
+            and energy(s.position, s.step) > energy(centre, s.step) + SURELY_BETTER
+        ]
         path = _path(away, block, n_times)
         np.copyto(own, path, where=~np.isnan(path))
     return places

@@ -8,11 +8,11 @@ from scenes import (
     PLACES,
     assert_finds,
     assert_same,
+    cortical_case,
     discrete,
     forward_on,
     grid_forward,
     make_case,
-    tangent,
 )
 
 CLASSES = {
@@ -22,18 +22,6 @@ CLASSES = {
     "discrete": (mne.VolSourceEstimate, mne.VolVectorSourceEstimate),
     "mixed": (mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate),
 }
-
-
-def cortical_case(forward, positions=PLACES):
-    """Put sources on the nearest points, along the normal where there is one."""
-    normals = np.vstack(
-        [s["nn"][s["vertno"]] * (s["type"] == "surf") for s in forward["src"]]
-    )
-    grid = forward["source_rr"]
-    radial = np.abs(np.vecdot(normals, grid - CENTRE)) > 0.02
-    points = [(np.linalg.norm(grid - p, axis=1) + radial).argmin() for p in positions]
-    axes = [normals[k] if normals[k].any() else tangent(grid[k]) for k in points]
-    return make_case(forward, positions=grid[points], orientations=axes)
 
 
 @pytest.mark.parametrize("kind", CLASSES)

@@ -1,0 +1,31 @@
+"""Sphinx configuration."""
+
+import mne
+
+import mne_sparse_inverse
+
+project = "mne-sparse-inverse"
+copyright = "The mne-sparse-inverse developers"
+release = mne_sparse_inverse.__version__
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build"]
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_sourcelink = False
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "auto_tutorials",
+    # Building the manual downloads nothing.
+    "filename_pattern": r"\d0_" if mne.datasets.has_dataset("sample") else r"[1-7]0_",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "abort_on_example_error": True,
+}

@@ -1,0 +1,139 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import psutil
+import pytest
+from distributed import LocalCluster
+from pandas.testing import assert_frame_equal
+
+import mne_sparse_inverse as msi
+from mne_sparse_inverse.commands.main import main
+from scenes import make_case
+
+
+def manifest(study, *rows):
+    lines = [f"a-fwd.fif\ta-cov.fif\t{row}" for row in rows]
+    (study / "list.tsv").write_text(
+        "\n".join(["fwd\tcov\trecording\tcondition\ttmin", *lines])
+    )
+    return study / "list.tsv"
+
+
+def many(study, count=6):
+    return manifest(study, *(f"a-ave.fif\tboth\t{-0.004 * k}" for k in range(count)))
+
+
+def sources(folder):
+    return pd.read_csv(folder / "sources.tsv", sep="\t")
+
+
+def wait_for_a_job(folder):
+    deadline = time.monotonic() + 200
+    while not list(folder.glob("[!.]*/job.json")):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_failure_is_listed_and_stops_no_other(study, capsys):
+    (study / "b-ave.fif").write_text("damaged")
+    path = manifest(
+        study, "b-ave.fif", "a-ave.fif\tboth", "a-ave.fif\t=right", "a-ave.fif\t<b>"
+    )
+    assert main(["batch", str(path), "--out", str(study / "out"), "--jobs", "1"]) == 1
+    assert "Row 2 (b-ave) failed: Cannot read" in capsys.readouterr().err
+    jobs = pd.read_csv(study / "out/jobs.tsv", sep="\t")
+    assert list(jobs["status"]) == ["failed", "done", "done", "failed"]
+    assert list(sources(study / "out")["condition"]) == ["both", "both", "'=right"]
+    page = (study / "out/report.html").read_text("utf-8")
+    assert 'href="a-ave_both/report.html"' in page and "&lt;b&gt;" in page
+
+
+def test_rerun_redoes_only_what_changed(study):
+    def rerun(*rows):
+        return list(
+            msi.run_batch(manifest(study, *rows), study / "out", n_jobs=1)["status"]
+        )
+
+    make_case().evoked.save(study / "b-ave.fif")
+    rows = ["a-ave.fif\tboth\t0", "b-ave.fif"]
+    assert rerun(*rows) == ["done", "done"]
+    (study / "out/b-ave/notes.txt").write_text("mine")
+    assert rerun(*rows[::-1]) == ["skipped", "skipped"]
+    make_case(seed=1).evoked.save(study / "b-ave.fif", overwrite=True)
+    assert rerun(*rows) == ["skipped", "done"]
+    rows[0] += ".02"
+    assert rerun(*rows) == ["done", "skipped"]
+    (study / "out/b-ave/result.h5").unlink()
+    assert rerun(*rows) == ["skipped", "done"]
+    assert (study / "out/b-ave/notes.txt").read_text() == "mine"
+
+
+def test_files_of_others_are_never_replaced(study):
+    path = many(study, 1)
+    (study / "out/a-ave_both").mkdir(parents=True)
+    (study / "out/a-ave_both/sources.tsv").write_text("mine")
+    assert list(msi.run_batch(path, study / "out", n_jobs=1)["status"]) == ["failed"]
+    with pytest.raises(FileExistsError, match="no batch wrote it"):
+        msi.run_batch(path, study / "out/a-ave_both")
+    assert (study / "out/a-ave_both/sources.tsv").read_text() == "mine"
+
+
+def test_dask_equals_a_local_run_though_a_worker_is_killed(study):
+    path = many(study)
+    msi.run_batch(path, study / "local", n_jobs=1)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, ThreadPoolExecutor() as pool:
+        running = pool.submit(
+            msi.run_batch, path, study / "dask", scheduler=cluster.scheduler_address
+        )
+        wait_for_a_job(study / "dask")
+        os.kill(cluster.workers[0].pid, signal.SIGKILL)
+        assert not running.done()
+        assert "failed" not in set(running.result(300)["status"])
+    assert_frame_equal(sources(study / "dask"), sources(study / "local"))
+
+
+@pytest.mark.parametrize("victim", ["batch", "worker"])
+def test_study_is_completed_after_kill_9(study, victim):
+    path, out = many(study), study / "out"
+    command = [
+        sys.executable,
+        "-m",
+        "mne_sparse_inverse",
+        "batch",
+        path,
+        "--out",
+        out,
+        "--jobs",
+        "2",
+    ]
+    with subprocess.Popen(command, start_new_session=True) as process:
+        wait_for_a_job(out)
+        if victim == "batch":
+            os.killpg(process.pid, signal.SIGKILL)
+        else:
+            max(
+                psutil.Process(process.pid).children(),
+                key=lambda p: p.memory_info().rss,
+            ).kill()
+    assert process.returncode == (-signal.SIGKILL if victim == "batch" else 0)
+    finished = list(out.glob("a-ave*"))
+    assert all(
+        len(msi.read_localization(f / "result.h5").positions) == 2 for f in finished
+    )
+    statuses = list(msi.run_batch(path, out, n_jobs=1)["status"])
+    assert (statuses.count("skipped"), statuses.count("failed")) == (len(finished), 0)
+    assert len(sources(out)) == 12 and not list(out.rglob(".*"))
+
+
+def test_absent_scheduler_is_a_clear_error(study, monkeypatch):
+    monkeypatch.setattr("mne_sparse_inverse.commands.study.CONNECT_SECONDS", 0.5)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        address = cluster.scheduler_address
+    with pytest.raises(OSError, match="No Dask scheduler answers"):
+        msi.run_batch(many(study, 1), study / "out", scheduler=address)

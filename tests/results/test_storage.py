@@ -1,0 +1,86 @@
+from pathlib import Path
+
+import h5io
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mne_sparse_inverse as msi
+from scenes import PLACES, make_case
+
+
+def test_format_version_1_opens_whole(case):
+    """The file is the particle filter's result on the plain case. Never rewrite it."""
+    result = msi.read_localization(Path(__file__).parent / "format-1.h5")
+    assert (result.method, result.options["n_particles"]) == ("particle_filter", 2000)
+    assert_allclose(result.positions, PLACES, atol=1e-3)
+    assert_allclose(result.to_data_frame()["amplitude_nAm"], [20, 15], rtol=0.1)
+    assert result.stc.data.shape == result.score_map.data.shape
+    assert result.sparse_stc.data.max() == result.stc.data.max()
+    assert result.tracks.shape == (2, 30, 3) and result.uncertainty.shape == (2, 3, 3)
+    assert len(result.dipoles) == 2 and len(result.residual.ch_names) == 102
+    assert_allclose(result.apply(case.evoked), case.waveforms, atol=2.5e-9)
+    assert len(result.report()) > 5
+
+
+def test_saving_overwrites_only_when_told(case, tmp_path):
+    result, path = case.solve(), tmp_path / "result.h5"
+    path.write_text("precious")
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        result.save(path)
+    assert path.read_text() == "precious"
+    result.save(path, overwrite=True)
+    assert msi.read_localization(path).gof == result.gof
+
+
+def test_failed_save_leaves_the_old_file_and_nothing_else(case, tmp_path, monkeypatch):
+    def fail(path, *args, **kwargs):
+        path.write_text("half")
+        raise OSError("No space left on device")
+
+    path = tmp_path / "result.h5"
+    path.write_text("precious")
+    monkeypatch.setattr(h5io, "write_hdf5", fail)
+    with pytest.raises(OSError, match="No space"):
+        case.solve().save(path, overwrite=True)
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "precious"
+
+
+def test_other_files_are_refused(tmp_path):
+    path = tmp_path / "result.h5"
+    with pytest.raises(FileNotFoundError, match="does not exist"):
+        msi.read_localization(path)
+    path.write_text("text")
+    with pytest.raises(ValueError, match="damaged"):
+        msi.read_localization(path)
+    h5io.write_hdf5(
+        path, {"format_version": 99}, overwrite=True, title="mne_sparse_inverse"
+    )
+    with pytest.raises(ValueError, match="version 99.*Upgrade"):
+        msi.read_localization(path)
+
+
+def test_apply_takes_epochs_and_raw_in_any_channel_order(case):
+    result = case.solve()
+    expected = result.apply(case.evoked)
+    other = case.evoked.copy().reorder_channels(case.evoked.ch_names[::-1])
+    epochs = mne.EpochsArray(np.array([other.data, -other.data]), other.info)
+    assert_allclose(result.apply(epochs), [expected, -expected], atol=1e-18)
+    raw = mne.io.RawArray(np.tile(other.data, 200), other.info)
+    assert_allclose(result.apply(raw), np.tile(expected, 200), atol=1e-18)
+    with pytest.raises(ValueError, match=f"lacks.*{other.ch_names[0]}"):
+        result.apply(other.drop_channels(other.ch_names[0]))
+
+
+def test_fractional_nave_and_odd_options_survive(tmp_path):
+    case = make_case()
+    case.evoked.nave = 399.5
+    options = {
+        "picks": np.arange(90),
+        "rng": np.random.default_rng(0),
+        "noise_window": (None, -0.01),
+    }
+    case.solve("particle_filter", **options).save(tmp_path / "a.h5")
+    read = msi.read_localization(tmp_path / "a.h5")
+    assert (read.residual.nave, read.options["noise_window"]) == (399.5, (None, -0.01))

@@ -1,0 +1,71 @@
+import ast
+import inspect
+import re
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import mne_sparse_inverse as msi
+
+ROOT = Path(msi.__file__).parent
+MAY_IMPORT = {
+    "solvers": set(),
+    "inputs": {"solvers"},
+    "results": {"inputs", "solvers", "viz"},
+    "methods": {"inputs", "solvers", "results"},
+    "viz": {"results"},
+    "heads": set(),
+    "simulation": {"heads"},
+    "commands": set(),
+}
+
+
+def imports(folder, at_top=False):
+    """Yield the absolute name of everything that a folder imports."""
+    for path in (ROOT / folder).glob("*.py"):
+        tree = ast.parse(path.read_text("utf-8"))
+        for node in tree.body if at_top else ast.walk(tree):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                name = "." * node.level + (node.module or "")
+                module = resolve_name(name, f"{ROOT.name}.{folder}")
+                yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def folders(names):
+    return {name.split(".")[1] for name in names if name.startswith(f"{ROOT.name}.")}
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_data_flows_one_way(folder):
+    assert folders(imports(folder)) - {folder} <= MAY_IMPORT[folder]
+    assert not [name for name in imports(folder) if re.match(r"mne\b.*\._", name)]
+
+
+def test_solvers_never_import_mne_and_figures_stay_lazy():
+    assert "mne" not in {name.split(".")[0] for name in imports("solvers")}
+    assert "viz" not in folders(imports("results", at_top=True))
+    assert "results" not in folders(imports("viz", at_top=True))
+
+
+def test_commands_use_public_names_alone():
+    text = "".join(path.read_text("utf-8") for path in (ROOT / "commands").glob("*.py"))
+    assert set(re.findall(r"msi\.([a-zA-Z]\w*)", text)) <= set(msi.__all__)
+
+
+def test_import_leaves_the_heavy_libraries_out():
+    code = "import sys, mne_sparse_inverse; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"cvxpy", "matplotlib", "pandas", "dask", "distributed"} & set(loaded)
+
+
+def test_every_option_is_keyword_only_and_documented(method):
+    function = getattr(msi, method)
+    parameters = inspect.signature(function).parameters
+    listed = re.findall(r"^(\w[\w, ]*) : ", function.__doc__.split("Returns")[0], re.M)
+    assert ", ".join(listed).split(", ") == list(parameters)
+    assert all(p.kind is p.KEYWORD_ONLY for p in list(parameters.values())[3:])

@@ -1,0 +1,111 @@
+"""Reference positions are MNE's own dipole fits, in head coordinates."""
+
+import mne
+import numpy as np
+import pytest
+
+import mne_sparse_inverse as msi
+
+FINGER, MEDIAN_NERVE = (-58, 9, 97), (-28, 19, 91)
+AUDITORY = ((-64, 3, 60), (55, 13, 57))
+RUNS = [{"method": name} for name in msi.METHODS] + [
+    {"method": "factor_scan", "model": 2}
+]
+every_method = pytest.mark.parametrize(
+    "options", RUNS, ids=lambda o: "-".join(map(str, o.values()))
+)
+
+
+def distance(positions, reference):
+    return np.linalg.norm(positions * 1e3 - reference, axis=1).min(initial=np.inf)
+
+
+@pytest.fixture(scope="module")
+def finger(data_path):
+    evokeds = mne.read_evokeds(data_path / "finger" / "finger-ave.fif")
+    sphere = mne.make_sphere_model((0, 0, 0.05), None)
+    return *evokeds, msi.make_forward(evokeds[0].info, bem=sphere)
+
+
+@pytest.fixture(scope="module")
+def median_nerve(data_path):
+    evoked = mne.read_evokeds(data_path / "median_nerve" / "median_nerve-ave.fif", 0)
+    return evoked, msi.make_forward(evoked.info)
+
+
+@pytest.fixture(scope="module")
+def auditory(data_path):
+    folder = data_path / "auditory"
+    evokeds = mne.read_evokeds(folder / "auditory-ave.fif", baseline=(None, 0))
+    evoked = mne.combine_evoked(evokeds, "nave")
+    anatomy = {"subject": "sample", "subjects_dir": data_path / "subjects"}
+    forward = msi.make_forward(
+        evoked.info, trans=folder / "auditory-trans.fif", **anatomy
+    )
+    return evoked, forward, mne.read_cov(folder / "auditory-cov.fif")
+
+
+@every_method
+def test_finger(finger, options):
+    result = msi.localize(finger[0], finger[2], tmin=0.04, tmax=0.05, **options)
+    assert distance(result.positions[:1], FINGER) < 15
+
+
+@pytest.mark.parametrize("window", [(0.04, 0.05), (0, None)])
+def test_plus_minus_average_has_no_source(finger, window):
+    assert not len(msi.localize(*finger[1:], tmin=window[0], tmax=window[1]).positions)
+
+
+@every_method
+def test_median_nerve(median_nerve, options):
+    result = msi.localize(*median_nerve, tmin=0.021, tmax=0.026, **options)
+    assert distance(result.positions[:1], MEDIAN_NERVE) < 15
+
+
+@pytest.mark.parametrize(
+    "options", [r for r in RUNS if r["method"] != "focuss"], ids=str
+)
+def test_both_auditory_cortices(auditory, options):
+    result = msi.localize(*auditory, tmin=0.07, tmax=0.11, **options)
+    assert max(distance(result.positions[:4], side) for side in AUDITORY) < 25
+    assert result.method != "dipole_search" or len(result.positions) <= 4
+
+
+def test_auditory_sources_are_named(auditory, data_path):
+    result = msi.localize(*auditory, tmin=0.07, tmax=0.11)
+    table = result.to_data_frame(subjects_dir=data_path / "subjects")
+    assert list(table["region"][:2]) == [
+        "Left-Cerebral-Cortex",
+        "Right-Cerebral-Cortex",
+    ]
+    assert list(table["hemisphere"][:2]) == ["left", "right"]
+
+
+def test_uncorrected_offset_is_reported(auditory, data_path):
+    evoked = mne.read_evokeds(data_path / "auditory" / "auditory-ave.fif", 1)
+    with pytest.warns(RuntimeWarning, match="offset"):
+        msi.localize(evoked, *auditory[1:], tmin=0.07, tmax=0.11, method="rap_music")
+
+
+def test_ctf_grade_must_be_that_of_the_forward(finger):
+    raw = mne.io.RawArray(finger[0].data.copy(), finger[0].info)
+    raw.apply_gradient_compensation(0)
+    with pytest.raises(ValueError, match="grade 0.*grade 3"):
+        msi.localize(raw, finger[2])
+
+
+@pytest.mark.filterwarnings("ignore:.*(Too few samples|offset|did not converge)")
+@pytest.mark.parametrize("noise", ["empirical", "ad hoc", "baseline"])
+@pytest.mark.parametrize("rank", [None, "info"])
+def test_maxwell_filtered_rank(data_path, noise, rank):
+    raw = mne.io.read_raw_fif(data_path / "auditory" / "maxfiltered_raw_sss.fif").pick(
+        "meg"
+    )
+    covs = {
+        "empirical": mne.compute_raw_covariance(raw),
+        "ad hoc": mne.make_ad_hoc_cov(raw.info),
+    }
+    forward = msi.make_forward(raw.info, spacing=25)
+    options = {"noise_window": (0, 0.8), "tmin": 0.8, "tmax": 0.85, "rank": rank}
+    result = msi.localize(raw, forward, covs.get(noise), method="rap_music", **options)
+    assert result.options["rank"] == {"meg": 69}

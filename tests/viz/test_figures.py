@@ -1,0 +1,122 @@
+import os
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from numpy.testing import assert_allclose
+
+import mne_sparse_inverse as msi
+from scenes import PLACES, grid_forward, make_case
+
+VIEWER = """
+import sys, mne_sparse_inverse as msi
+result = msi.read_localization(sys.argv[1])
+brain = result.stc.plot(
+    surface="white", subjects_dir=sys.argv[2], clim=result.clim, initial_time=0.032,
+    cortex="0.5", colorbar=False, time_viewer=False, time_label=None, size=300,
+)
+brain.save_image(sys.argv[3])
+brain.close()
+"""
+
+
+def test_overview_shows_each_source_in_its_colour():
+    case = make_case(grid_forward("all"))
+    result = case.solve()
+    axial, _, _, courses, *fits = result.plot().axes
+    markers = [line for line in axial.lines if line.get_marker() == "o"]
+    assert_allclose([m.get_xydata()[0] for m in markers], result.positions[:, :2] * 1e3)
+    for marker, line, dipole in zip(markers, courses.lines, result.dipoles):
+        assert marker.get_markerfacecolor() == line.get_color()
+        assert_allclose(line.get_ydata(), dipole.amplitude * 1e9)
+    labels = [axes.get_ylabel() for axes in fits[::2]]
+    assert labels == ["Gradiometers (fT/cm)", "Magnetometers (fT)", "EEG (µV)"]
+
+
+@pytest.mark.filterwarnings("ignore:No MNI")
+def test_background_is_the_mri_else_the_cortex(forwards, subjects_dir):
+    result = make_case(forwards["surface"]).solve()
+    assert result.plot(subjects_dir=subjects_dir, source=1).axes[0].images
+    cortex = result.plot().axes[0]
+    assert not cortex.images and len(cortex.collections[0].get_offsets()) > 100
+    with pytest.raises(ValueError, match="index below 2"):
+        result.plot(source=2)
+
+
+def test_one_sample_and_no_source_still_draw(case):
+    assert len(case.solve(tmin=0.032, tmax=0.032).report()) > 4
+    case.evoked.data[:] = 0
+    result = case.solve("particle_filter")
+    assert "No source" in result.plot().axes[3].texts[0].get_text()
+    assert len(result.report()) > 4
+
+
+def test_other_figures_need_the_right_method(case):
+    tracked, searched = case.solve("particle_filter"), case.solve()
+    assert_allclose(
+        msi.viz.plot_tracks(tracked).axes[-2].images[0].get_array().T,
+        tracked.count_probabilities,
+    )
+    assert (
+        msi.viz.plot_score_map(tracked).axes[-1].get_ylabel()
+        == "Peak posterior probability"
+    )
+    figure = msi.viz.plot_comparison([tracked, searched], true_positions=case.positions)
+    assert figure.axes[-1].get_title().startswith("dipole_search")
+    for plot in (msi.viz.plot_tracks, msi.viz.plot_score_map):
+        with pytest.raises(ValueError, match="dipole_search has no"):
+            plot(searched)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Needs chromium")
+def test_report_opens_in_a_browser(case, tmp_path):
+    case.evoked.comment = "<script>document.title='x'+'ss'</script>"
+    case.solve("saffire").report().save(tmp_path / "report.html", open_browser=False)
+    flags = (
+        "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    )
+    flags += " disable-component-update disable-sync dump-dom" + " no-sandbox" * (
+        os.geteuid() == 0
+    )
+    command = [
+        "chromium",
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={tmp_path}",
+    ]
+    page = subprocess.run(
+        [*command, (tmp_path / "report.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    ).stdout
+    assert "<title>Source localization</title>" in page and "xss" not in page[:5000]
+    for text in (
+        "amplitude_nAm",
+        "Whitening check",
+        "model_error",
+        "Popescu",
+        msi.__version__,
+    ):
+        assert text in page
+    assert page.count("data:image/png") >= 2
+
+
+@pytest.mark.skipif(
+    not (shutil.which("xvfb-run") and find_spec("pyvistaqt")),
+    reason="Needs Xvfb and pyvistaqt",
+)
+def test_sources_show_in_the_3d_viewer_of_mne(forwards, subjects_dir, tmp_path):
+    lateral = PLACES[:1] + (-0.015, 0, 0)
+    make_case(forwards["surface"], positions=lateral).solve().save(tmp_path / "a.h5")
+    paths = [tmp_path / "a.h5", subjects_dir, tmp_path / "brain.png"]
+    subprocess.run(
+        ["xvfb-run", "-a", sys.executable, "-c", VIEWER, *paths],
+        check=True,
+        timeout=180,
+    )
+    colored = np.ptp(imread(paths[2])[..., :3], axis=2) > 0.3
+    assert 0.001 < colored.mean() < 0.2
