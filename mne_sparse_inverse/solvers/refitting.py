@@ -13,7 +13,7 @@ from .solution import field_of
 MAX_CANDIDATES = 24  # groups put to the test; sensors resolve far fewer
 SECOND_PATTERN = 0.1  # of a group's first pattern: a weaker one is not tried
 N_RETRIED = 4  # strongest patterns, which get a second test once they have settled
-OVERFIT = 3.0  # energy in units of the noise that a free centroid gains by chance
+OVERFIT = 11.0  # the energy that a free pattern gains by chance: χ² of five, at 5%
 NEARBY = 0.035  # m
 
 
@@ -55,10 +55,11 @@ def refit_groups(
 def _select(problem: Problem, candidates: list[Pattern]) -> list[Pattern]:
     """Keep the patterns that the data need."""
     kept = _significant(problem, candidates)
-    for k in range(len(kept)):
-        if sum(other.owner == kept[k].owner for other in kept) == 1:
-            kept[k] = _settle(problem, kept[k], kept[:k] + kept[k + 1 :])
-    kept = _significant(problem, kept)
+    for _ in range(2):  # settling one source can make another's second pattern needless
+        for k in range(len(kept)):
+            if sum(other.owner == kept[k].owner for other in kept) == 1:
+                kept[k] = _settle(problem, kept[k], kept[:k] + kept[k + 1 :])
+        kept = _significant(problem, kept)
     for pattern in candidates[:N_RETRIED]:
         if all(pattern.owner != other.owner for other in kept):
             trial = [*kept, _settle(problem, pattern, kept)]
@@ -68,11 +69,11 @@ def _select(problem: Problem, candidates: list[Pattern]) -> list[Pattern]:
 
 
 def _settle(problem: Problem, pattern: Pattern, others: list[Pattern]) -> Pattern:
-    """Replace a pattern by one dipole nearby, unless the pattern fits better.
+    """Replace a pattern by one dipole nearby, unless it fits clearly better.
 
     A prior's bias, or groups that have since been dropped, can pull it aside.
     """
-    data = problem.evidence.tempered(problem.evidence.model_error)
+    data = problem.evidence.fields
     fields = [other.field for other in others]
     lead = pattern.points[np.linalg.norm(pattern.shape, axis=1).argmax()]
     distances = np.linalg.norm(problem.positions - problem.positions[lead], axis=1)

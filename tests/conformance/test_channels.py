@@ -4,6 +4,7 @@ import pytest
 from mne.io.constants import FIFF
 
 from scenes import (
+    CENTRE,
     assert_finds,
     assert_same,
     discrete,
@@ -135,6 +136,7 @@ def test_opms_with_field_correction(method):
 def test_intracranial_channels_with_a_users_gain(method, kind):
     forward = grid_forward("eeg").copy()
     contacts = np.array([ch["loc"][:3] for ch in forward["info"]["chs"]])
+    contacts = CENTRE + 0.85 * (contacts - CENTRE)  # inside the skull
     offsets = contacts[:, None] - forward["source_rr"]
     potentials = offsets / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3
     forward["sol"]["data"] = potentials.reshape(40, -1) / (4 * np.pi * 0.3)
