@@ -80,7 +80,8 @@ def _plain_table(scores: pd.DataFrame) -> pd.DataFrame:
             {
                 "Method": method,
                 "Scenes": len(own),
-                "OSPA (mm)": f"{own['ospa'].mean():.1f} ± {own['ospa'].sem():.1f}",
+                "OSPA (mm)": f"{own['ospa'].mean():.1f}"
+                + f" ± {own['ospa'].sem():.1f}" * (len(own) > 1),
                 "Right count": _percent(own["right"].mean()),
                 "One source (mm)": f"{own['lone'].mean():.1f}",
                 "Empty on noise": _percent(

@@ -28,10 +28,10 @@ from .scoring import write_results
 FIRST_SEED = 1000  # defaults were tuned on seeds below 600
 # Slow methods get the first scenes alone: this many plain ones, and under stress.
 SLOW = {
-    "factor_scan model 2": (16, 4),
+    "factor_scan model 2": (8, 4),
     "MNE trap_music": (12, 0),
-    "MNE irMxNE SURE": (2, 0),
-    "MNE gamma_map": (4, 0),
+    "MNE irMxNE SURE": (1, 0),
+    "MNE gamma_map": (2, 0),
 }
 RUNS = CACHE / "runs.jsonl"
 

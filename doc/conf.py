@@ -17,6 +17,7 @@ exclude_patterns = ["_build"]
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 html_theme = "pydata_sphinx_theme"
+html_theme_options = {"secondary_sidebar_items": []}  # leaves room for the tables
 html_title = project
 html_show_sourcelink = False
 sphinx_gallery_conf = {

@@ -22,9 +22,9 @@ evoked, times = scene.evoked, scene.evoked.times
 gain = forward["sol"]["data"].reshape(len(evoked.data), -1, 3)
 for sample in np.flatnonzero((times > 0.04) & (times < 0.24)):
     progress = (times[sample] - 0.04) / 0.2
-    places = [(-0.045, 0.03 * progress, 0.085)] + [(0.05, 0.01, 0.06)] * (
-        progress > 0.5
-    )
+    places = [(-0.045, 0.03 * progress, 0.085)]
+    if progress > 0.5:
+        places.append((0.05, 0.01, 0.06))
     for place in places:
         point = np.linalg.norm(forward["source_rr"] - place, axis=1).argmin()
         evoked.data[:, sample] += 10e-9 * gain[:, point, 1]

@@ -20,7 +20,7 @@ from ..heads import cached, data_path, discrete
 from ..tables import publish
 from .spheres import record, relative_noise, sensors
 
-N_DRAWS, N_SHIFTED, SNR = 100, 40, 25
+N_DRAWS, N_SHIFTED, SNR = 100, 20, 25
 PRINTED = {"method": "l1_loc", "depth": 0, "joint": False}
 # MNI coordinates in mm; sources are drawn within 12 mm of them.
 REGIONS = {

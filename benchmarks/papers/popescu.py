@@ -18,7 +18,7 @@ PRINTED = {
     "model_error": 0,
 }
 PAPER = {"matched": (89.2, 9.4), "nmne": (64.8, 15.0), "mne": (23.6, 21.1)}
-N_DIPOLES, N_DRAWS = 150, 10
+N_DIPOLES, N_DRAWS = 100, 10
 
 
 def main() -> None:

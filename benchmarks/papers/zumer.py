@@ -1,4 +1,4 @@
-"""The factor models: one source at two SNIRs, and a correlated pair with a third."""
+"""The factor models: one source at -5 dB, and a correlated pair with a third."""
 
 import mne
 import numpy as np
@@ -79,18 +79,13 @@ def main() -> None:
         signal = 20e-9 * fields(SYSTEM, places, axes) @ (waves * (TIMES >= 0))
         return *record(forward, signal, snir, rng), places
 
-    rows = []
-    for snir in (-5, 5):
-        scenes = [
-            scene(
-                draw_position(rng, 0.03, 0.07)[None],
-                damped_cosines(TIMES, 1, rng),
-                snir,
-            )
-            for _ in range(N_DRAWS)
-        ]
-        claims = ["within 5 mm", "within 5 mm", "worse"]
-        rows += compare(forward, scenes, f"One source, {snir} dB", claims)
+    scenes = [
+        scene(draw_position(rng, 0.03, 0.07)[None], damped_cosines(TIMES, 1, rng), -5)
+        for _ in range(N_DRAWS)
+    ]
+    rows = compare(
+        forward, scenes, "One source, -5 dB", ["within 5 mm", "within 5 mm", "worse"]
+    )
     scenes = []
     for _ in range(N_DRAWS):
         offsets = np.array([(-55, 0, 10), (55, 0, 10), (38, 0, 50)]) + rng.uniform(

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from pathlib import Path
@@ -13,6 +14,7 @@ from .job import PATHS, Job, check_setting, parse_value, settable, split_setting
 from .spreadsheet import Row, read_table
 
 FIELDS = tuple(field.name for field in fields(Job) if field.name != "options")
+NOTES = ("note", "notes", "comment", "comments", "remarks")  # columns that are ignored
 RESERVED = ("sources.tsv", "jobs.tsv", "report.html")
 
 
@@ -29,7 +31,7 @@ class Entry:
 def read_manifest(path: Path) -> list[Entry]:
     """Read the jobs, or raise one error that lists every mistake."""
     options = {name for method in msi.METHODS for name in settable(method)}
-    known = [*FIELDS, "set", "out", "overwrite", *sorted(options)]
+    known = [*FIELDS, "set", "out", "overwrite", *NOTES, *sorted(options)]
     (top, header), rows = read_table(path, "recording", known)
     mistakes = _header_mistakes(top, header, known)
     if not rows:
@@ -60,7 +62,7 @@ def _header_mistakes(top: int, header: list[str], known: list[str]) -> list[str]
     for k, name in enumerate(header):
         if name and name not in known:
             close = get_close_matches(name, known, 1)
-            cure = f"Did you mean {close[0]!r}?" if close else "Remove the column."
+            cure = f"Did you mean {close[0]!r}?" if close else "Name it notes."
             mistakes.append(
                 f"row {top}, column {name!r}: localize has no such option. {cure}"
             )
@@ -90,7 +92,7 @@ def _read_row(
         try:
             if name in (*FIELDS, "out", "overwrite"):
                 values[name] = _read_field(name, cells[name], folder)
-            elif "method" not in faults:
+            elif name not in NOTES and "method" not in faults:
                 values["options"] |= _read_settings(name, cells[name], values)
         except ValueError as error:
             faults[name] = str(error)
@@ -102,6 +104,8 @@ def _read_row(
 def _read_field(name: str, cell: str, folder: Path) -> Any:
     if "\n" in cell:
         raise ValueError("it spans several lines. Check its quotation marks.")
+    if name == "condition":
+        return unicodedata.normalize("NFC", cell)
     if name in PATHS:
         return folder / Path(cell.replace("\\", "/")).expanduser()
     if name == "montage":
@@ -144,7 +148,9 @@ def _read_value(text: str) -> Any:
     text = text.lower().replace("\N{MINUS SIGN}", "-")
     if re.fullmatch(r"[+-]?\d*,\d+(e[+-]?\d+)?", text):
         text = text.replace(",", ".")
-    return parse_value(text)
+    # Accountants' brackets mean a minus, which Python's would silently drop.
+    value = text if text.startswith("(") else parse_value(text)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _folder_name(job: Job, folder: Path, taken: set[str]) -> str:

@@ -7,6 +7,8 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
+import mne
+
 Row = tuple[int, list[str]]  # its number as the spreadsheet shows it, and its cells
 
 MARKS = (
@@ -55,9 +57,15 @@ def _decode(path: Path) -> str:
         encodings = ["utf-16-be" if is_big else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
-            return content.decode(encoding).replace("\ufeff", "")
+            text = content.decode(encoding).replace("\ufeff", "")
         except UnicodeError:
             continue
+        if encoding == "cp1252":
+            mne.utils.warn(
+                f"{path} is not UTF-8, so it was read as Windows-1252. If names look "
+                "wrong, save it as UTF-8."
+            )
+        return text
     raise ValueError(f"{path} is not readable as text. Save it as UTF-8.")
 
 

@@ -57,6 +57,8 @@ def draw_score_map(record: "Record", managed: bool) -> "Figure":
     for axes, plane, _ in views.each():
         style = {"cmap": "Blues", "marker": "s", "lw": 0, "rasterized": True}
         dots = axes.scatter(*places.T[plane], size, scores[order], **style)
+        for outline in axes.patches:
+            outline.set(fill=False, zorder=1.2)
     draw_sources(views, record)
     figure.colorbar(dots, ax=views.axes, label=SCORES[record.method], shrink=0.8)
     return figure

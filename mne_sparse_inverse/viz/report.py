@@ -58,12 +58,10 @@ def make_report(
         "Subject": record.space.subject,
         "Converged": "yes" if record.converged else "no",
     }
-    rows = table.set_axis(np.arange(len(table)) + 1).to_html(
-        classes="table table-sm table-hover text-end",
-        border=0,
-        float_format=lambda value: f"{value:.3f}" if abs(value) < 1 else f"{value:.1f}",
-        na_rep="",
+    cells = (
+        table.map(_format).set_axis(np.arange(len(table)) + 1).T.add_prefix("Source ")
     )
+    rows = cells.to_html(classes="table table-sm table-hover text-end", border=0)
     listing = f'<div class="table-responsive">{rows}</div>' if len(table) else ""
     report.add_html(_facts({k: v for k, v in facts.items() if v}) + listing, "Sources")
     regions = list(table.get("region", []))
@@ -84,6 +82,14 @@ def make_report(
         cited["Method"] = PAPERS[record.method]
     report.add_html(_facts(cited), "Citation")
     return report
+
+
+def _format(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return (
+        "" if np.isnan(value) else f"{value:.3f}" if abs(value) < 1 else f"{value:.1f}"
+    )
 
 
 def _facts(facts: dict[str, Any]) -> str:

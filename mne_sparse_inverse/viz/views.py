@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
@@ -55,7 +56,7 @@ def draw_head(
         views, frame = Views(axes, np.eye(4)), "Head"
         _draw_outline(views, record)
         if space.kind in ("surface", "mixed"):
-            _draw_cortex(views, record)
+            _draw_cortex(views, *_cortex(record, anatomy))
     else:
         centre = space.positions.mean(axis=0) if through is None else through
         cut = apply_trans(space.head_to_mri, centre) * 1e3
@@ -132,15 +133,38 @@ def _draw_outline(views: Views, record: "Record") -> None:
         ax.set_ylim(centre[plane[1]] - half, centre[plane[1]] + half)
 
 
-def _draw_cortex(views: Views, record: "Record") -> None:
-    """Shade the source points by their normals, the farthest first."""
+def _cortex(
+    record: "Record", anatomy: "Anatomy | None"
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the subject's surface, else the source points, with their normals."""
     space = record.space
-    grid, normals = views.place(space.positions), space.normals
-    size = np.clip(9e4 / len(grid), 2, 20)
+    if anatomy is None:
+        return space.positions, space.normals
+    try:
+        paths = [anatomy.file(f"surf/{hemi}.white") for hemi in ("lh", "rh")]
+    except FileNotFoundError:
+        return space.positions, space.normals
+    meshes = [
+        mne.surface.complete_surface_info(
+            mne.read_surface(path, return_dict=True)[2], verbose="error"
+        )
+        for path in paths
+    ]
+    vertices, normals = (
+        np.vstack([mesh[key] for mesh in meshes]) for key in ("rr", "nn")
+    )
+    to_head = np.linalg.inv(space.head_to_mri)
+    return apply_trans(to_head, vertices / 1e3), normals @ to_head[:3, :3].T
+
+
+def _draw_cortex(views: Views, positions: np.ndarray, normals: np.ndarray) -> None:
+    """Shade points by their normals, the farthest first."""
+    grid = views.place(positions)
+    size = np.clip(3e5 / len(grid), 2, 25)
     for ax, plane, depth in views.each():
         order = np.argsort(grid[:, depth])
         shade = np.abs(normals[order, depth])
-        style = {"cmap": "gray", "vmin": -3, "vmax": 1.3, "lw": 0, "rasterized": True}
+        style = {"cmap": "gray", "vmin": -1.5, "vmax": 1.2, "lw": 0, "rasterized": True}
         ax.scatter(*grid[order].T[plane], size, shade, zorder=0.5, **style)
 
 

@@ -44,9 +44,24 @@ def test_plain_manifest(tmp_path):
     assert job.options == {"threshold": 0.9, "correlated_pairs": False}
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("variant", SAVED_AS)
 def test_every_way_of_saving_gives_the_same(tmp_path, variant):
     assert read(tmp_path, SAVED_AS[variant]) == read(tmp_path, PLAIN.encode())
+
+
+def test_guessed_code_page_warns(tmp_path):
+    with pytest.warns(RuntimeWarning, match="Windows-1252.*save it as UTF-8"):
+        read(tmp_path, PLAIN.encode("cp1252"))
+
+
+def test_numbers_as_spreadsheets_format_them(tmp_path):
+    ((_, job),) = read(
+        tmp_path, b"recording,method,n_sources,notes\na,rap_music,2.0,ok"
+    )
+    assert repr(job.options) == "{'n_sources': 2}"
+    with pytest.raises(ValueError, match="'tmin'.*no number"):
+        read(tmp_path, b"recording,tmin\na.fif,(0.05)")
 
 
 def test_jobs_never_share_a_folder(tmp_path):
