@@ -98,6 +98,9 @@ def _plain_table(scores: pd.DataFrame) -> pd.DataFrame:
 def _stress_table(scores: pd.DataFrame) -> pd.DataFrame:
     """Compare each stress with the plain scenes of the same seeds."""
     stressed = scores[~scores["condition"].isin(["plain", "noise"])]
+    stressed = stressed[
+        stressed["seed"].isin(stressed[stressed["method"].isin(OURS)]["seed"])
+    ]
     shared = scores.merge(stressed[["method", "seed"]].drop_duplicates())
     table = shared.pivot_table("ospa", "method", "condition").round(1)
     columns = [name for name in CONDITIONS if name in table and name != "noise"]

@@ -28,10 +28,10 @@ from .scoring import write_results
 FIRST_SEED = 1000  # defaults were tuned on seeds below 600
 # Slow methods get the first scenes alone: this many plain ones, and under stress.
 SLOW = {
-    "factor_scan model 2": (8, 4),
+    "factor_scan model 2": (8, 2),
     "MNE trap_music": (12, 0),
     "MNE irMxNE SURE": (1, 0),
-    "MNE gamma_map": (2, 0),
+    "MNE gamma_map": (4, 0),
 }
 RUNS = CACHE / "runs.jsonl"
 
@@ -44,10 +44,9 @@ def main() -> None:
     parser.add_argument(
         "--conditions", nargs="+", default=list(CONDITIONS), choices=CONDITIONS
     )
-    parser.add_argument("--scenes", type=int, default=48, help="plain and noise scenes")
-    parser.add_argument(
-        "--stressed", type=int, default=12, help="scenes of each stress"
-    )
+    parser.add_argument("--scenes", type=int, default=48, help="plain scenes")
+    parser.add_argument("--noise", type=int, default=32, help="scenes of noise alone")
+    parser.add_argument("--stressed", type=int, default=8, help="scenes of each stress")
     parser.add_argument(
         "--jobs", type=int, default=1, help="processes, of one thread each"
     )
@@ -62,8 +61,8 @@ def main() -> None:
     for condition, suite in product(arguments.conditions, arguments.suites):
         make_scene(suite, 0)  # fills the cache of forwards before the workers start
         solver_forward(suite)
-        is_stress = condition not in ("plain", "noise")
-        for k in range(arguments.stressed if is_stress else arguments.scenes):
+        counts = {"plain": arguments.scenes, "noise": arguments.noise}
+        for k in range(counts.get(condition, arguments.stressed)):
             key = (suite, condition, FIRST_SEED + k)
             wanted = [
                 m

@@ -46,7 +46,7 @@ def subject_head(
         verbose="error",
         **{"sphere" if bem["is_sphere"] else "bem": bem},
     )
-    return src, bem, f"a {spacing:g} mm grid in {subject!r}"
+    return src, bem, f"a grid of {spacing:g} mm in {subject!r}"
 
 
 def read_bem(path: Path) -> mne.bem.ConductorModel:

@@ -29,7 +29,7 @@ def template_head(
         **{"sphere" if bem["is_sphere"] else "bem": bem},
     )
     src[0]["subject_his_id"] = "fsaverage"
-    return src, bem, f"a {step:g} mm grid in the fsaverage template"
+    return src, bem, f"a grid of {step:g} mm in the fsaverage template"
 
 
 def template_bem(n_layers: int) -> mne.bem.ConductorModel:
