@@ -134,6 +134,8 @@ def factor_scan(
     %(returns)s
     """
     problem = prepared.problem
+    if len(problem.data) < 2:
+        raise ValueError("factor_scan needs a rank of at least 2. Use more channels.")
     check_choice("model", model, 1, 2)
     check_counts(min(problem.data.shape), **given(n_factors=n_factors))
     check_counts(len(problem.data) - 1, **given(n_interference=n_interference))

@@ -51,7 +51,7 @@ def eigenspace_beamformer(
     maxima = list(problem.grid.peaks(scores)[: max(n_sources or 0, MAX_PEAKS)])
     candidates = dict.fromkeys(_hidden_peaks(normalized, roots) + maxima[:MAX_PEAKS])
     found = significant_points(problem, list(candidates))
-    if n_sources is not None:
+    if n_sources is not None and scores.any():
         highest = list(np.argsort(-scores)[:n_sources])  # if there are too few maxima
         found = list(dict.fromkeys(found + maxima + highest))[:n_sources]
     peaks = np.array(found, int)

@@ -53,3 +53,16 @@ def test_recorded_options_can_be_given_back(case, plain):
 def test_window_past_the_end_warns(case):
     with pytest.warns(RuntimeWarning, match="span only"):
         assert case.solve(tmax=100).options["tmax"] == pytest.approx(0.116)
+
+
+@pytest.mark.parametrize(
+    "name", ["eigenspace_beamformer", "rap_music", "factor_scan", "dipole_search"]
+)
+def test_zeros_have_no_source_whatever_the_count(case, name):
+    case.evoked.data[:] = 0
+    assert len(case.solve(name, n_sources=2).positions) == 0
+
+
+def test_factor_models_need_several_channels(case):
+    with pytest.raises(ValueError, match="rank of at least 2"):
+        case.solve("factor_scan", picks=[2])
