@@ -4,12 +4,27 @@ import numpy as np
 
 INTENSITIES = np.geomspace(0.003, 1, 16)
 FOLD = 0.4  # of the baseline, at each end
+MAX_LAG = 50  # samples
 ENOUGH = 3  # independent samples to a dimension; with fewer, a covariance is shrunk
 
 
 def shrink(covariance: np.ndarray, target: np.ndarray, intensity: float) -> np.ndarray:
     """Mix a covariance with a target."""
     return (1 - intensity) * covariance + intensity * target
+
+
+def independent_share(baseline: np.ndarray) -> float:
+    """Return what one sample is worth to a covariance, given its autocorrelation."""
+    centred = (
+        baseline - baseline.mean(axis=1, keepdims=True) if baseline.size else baseline
+    )
+    energies = np.sum(centred**2, axis=1)
+    if not energies.any():
+        return 1.0
+    units = centred[energies > 0] / np.sqrt(energies[energies > 0, None])
+    lags = range(1, min(units.shape[1] // 4, MAX_LAG))
+    correlations = [np.sum(units[:, k:] * units[:, :-k]) / len(units) for k in lags]
+    return float(1 / (1 + 2 * np.sum(np.square(correlations))))
 
 
 def oracle_intensity(covariance: np.ndarray, n_samples: float) -> float:

@@ -19,7 +19,14 @@ from .rank import (
     requested_ranks,
     spectrum,
 )
-from .shrinkage import ENOUGH, oracle_intensity, shrink, split, validated_intensity
+from .shrinkage import (
+    ENOUGH,
+    independent_share,
+    oracle_intensity,
+    shrink,
+    split,
+    validated_intensity,
+)
 
 MIN_BASELINE = 4  # samples: two halves, each with something left after its mean
 MIN_HELD_OUT = 8  # samples: fewer say less about the noise than the covariance does
@@ -94,8 +101,10 @@ def make_whitening(
         else:
             own = covariance[np.ix_(rows, rows)]
             block = _scaled(own, kinds, directions[rows])
+            recorded = 2 * (info["lowpass"] or np.inf) / info["sfreq"]
+            share = min(recorded, independent_share(baseline[rows]))
             block = _from_covariance(
-                block, np.diag(own), n_samples, data[rows], maxwell, info
+                block, np.diag(own), n_samples, share, data[rows], maxwell
             )
         blocks[name] = _truncated(block, name, requested.get(name), maxwell, rank)
     ranks = {name: len(block.covariance) for name, block in blocks.items()}
@@ -141,14 +150,14 @@ def _from_covariance(
     block: _Block,
     variances: np.ndarray,
     n_samples: float,
+    share: float,
     data: np.ndarray,
     maxwell: bool,
-    info: mne.Info,
 ) -> _Block:
     """Shrink a covariance if it rests on too few samples."""
     n_dims = len(block.covariance)
     rank = count_dimensions(spectrum(block.covariance)[0], maxwell)
-    independent = n_samples * min(1, 2 * (info["lowpass"] or np.inf) / info["sfreq"])
+    independent = n_samples * share
     # A rank above the number of samples shows that it has been regularised.
     is_short = 0 < rank <= n_samples and independent < ENOUGH * rank
     if is_short or (maxwell and rank == n_dims):

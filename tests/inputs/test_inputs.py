@@ -5,7 +5,9 @@ from numpy.testing import assert_allclose
 
 from mne_sparse_inverse.inputs.channels import match_names
 from mne_sparse_inverse.inputs.patches import normal_spread
-from scenes import NAVE, grid_forward, make_case
+from mne_sparse_inverse.inputs.preparation import prepare
+from mne_sparse_inverse.simulation import simulate_scene
+from scenes import NAVE, grid_forward, make_case, make_info
 
 
 def test_ambiguous_names_are_not_matched():
@@ -32,6 +34,14 @@ def test_whitener_is_that_of_mne():
 def test_long_baseline_gives_the_true_noise():
     case = make_case(times=np.arange(-3000, 30) / 250, waveforms=np.zeros((2, 3030)))
     assert np.mean(case.but(cov=None).problem().data ** 2) == pytest.approx(1, abs=0.08)
+
+
+def test_covariance_of_low_passed_noise_counts_its_independent_samples(log):
+    """400 samples would do for 102 channels, were they not low-passed unrecorded."""
+    scene = simulate_scene(make_info(), grid_forward(), nave=8, rng=0)
+    assert (scene.noise_cov["nfree"], scene.evoked.info["lowpass"]) == (400, 125)
+    prepare(scene.evoked, grid_forward(), scene.noise_cov)
+    assert "shrinking" in log.text
 
 
 def test_flat_baseline_asks_for_a_covariance():
