@@ -27,6 +27,16 @@ def independent_share(baseline: np.ndarray) -> float:
     return float(1 / (1 + 2 * np.sum(np.square(correlations))))
 
 
+def variance_spread(n_dims: int, n_samples: float) -> float:
+    """Return how unevenly an estimated covariance whitens new samples.
+
+    It is the relative spread of their variance from field to field, for a Wishart
+    matrix. Shrinkage keeps it from growing once the samples are too few.
+    """
+    n_samples = max(n_samples, ENOUGH * n_dims, 1)
+    return float(np.sqrt(2 * (1 + n_dims / n_samples) / (n_samples - n_dims)))
+
+
 def oracle_intensity(covariance: np.ndarray, n_samples: float) -> float:
     """Return the oracle-approximating shrinkage of Chen, Wiesel, Eldar and Hero.
 

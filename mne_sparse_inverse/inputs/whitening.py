@@ -26,6 +26,7 @@ from .shrinkage import (
     shrink,
     split,
     validated_intensity,
+    variance_spread,
 )
 
 MIN_BASELINE = 4  # samples: two halves, each with something left after its mean
@@ -40,6 +41,7 @@ class Whitening:
     colorer: np.ndarray  # (n_channels, n_dims)
     ranks: dict[str, int]
     held_out: tuple[HeldOut, ...]
+    unevenness: float  # the relative spread of the whitened variance over directions
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +92,12 @@ def make_whitening(
     if covariance is not None:
         covariance = project(directions, project(directions, covariance).T)
     groups = modalities(channels)
-    blocks = {}
+    blocks, unevenness = {}, 0.0
     for name, rows in groups.items():
         maxwell = name == "meg" and is_maxwell_filtered(info)
         kinds = channels.kinds[rows]
+        recorded = 2 * (info["lowpass"] or np.inf) / info["sfreq"]
+        share = min(recorded, independent_share(baseline[rows]))
         if covariance is None:
             block = _from_baseline(
                 baseline[rows], data[rows], kinds, directions[rows], maxwell
@@ -101,11 +105,12 @@ def make_whitening(
         else:
             own = covariance[np.ix_(rows, rows)]
             block = _scaled(own, kinds, directions[rows])
-            recorded = 2 * (info["lowpass"] or np.inf) / info["sfreq"]
-            share = min(recorded, independent_share(baseline[rows]))
             block = _from_covariance(
                 block, np.diag(own), n_samples, share, data[rows], maxwell
             )
+        if n_samples > 0:  # an ad hoc covariance rests on none
+            spread = variance_spread(len(block.covariance), n_samples * share)
+            unevenness = max(unevenness, spread)
         blocks[name] = _truncated(block, name, requested.get(name), maxwell, rank)
     ranks = {name: len(block.covariance) for name, block in blocks.items()}
     if not any(ranks.values()):
@@ -129,7 +134,7 @@ def make_whitening(
             held_out.append(HeldOut(mapping.T @ test, mapping))
     elif baseline.shape[1] >= MIN_HELD_OUT:
         held_out.append(HeldOut(whitener @ baseline))
-    return Whitening(whitener, outward * scales, ranks, tuple(held_out))
+    return Whitening(whitener, outward * scales, ranks, tuple(held_out), unevenness)
 
 
 def _scaled(covariance: np.ndarray, kinds: np.ndarray, removed: np.ndarray) -> _Block:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .bases import orthonormalize
 from .dipoles import damp_weak_directions, fit_dipoles, time_courses
+from .evidence import Scope
 from .interpolation import SmoothGain
 from .position_posterior import Cortex, grid_spread, smooth_posterior
 from .problem import Problem
@@ -29,11 +30,10 @@ class Fit:
 class Search:
     """Fits sets of dipoles to data that are white over sensors and time."""
 
-    def __init__(self, problem: Problem, model_error: float, off_grid: bool) -> None:
-        self.problem, self.model_error = problem, model_error
-        self.data = problem.evidence.tempered(model_error)
+    def __init__(self, problem: Problem, scope: Scope, gain: SmoothGain | None) -> None:
+        self.problem, self.scope, self.gain = problem, scope, gain
+        self.data = scope.data
         self.scanner = Scanner(problem.bases.vectors, self.data)
-        self.gain = SmoothGain(problem) if off_grid else None
 
     def on_grid(self, picks: list[Pick]) -> Fit:
         """Fit the time courses of dipoles on the grid."""
@@ -66,7 +66,22 @@ class Search:
 
     def margins(self, fit: Fit) -> np.ndarray:
         """Return each dipole's evidence, over what it needs."""
-        return self.problem.evidence.margins(fit.topographies, self.model_error)
+        return self.problem.evidence.margins(fit.topographies, self.scope)
+
+    def accepts(self, fit: Fit, *smaller: Fit) -> bool:
+        """Say whether each dipole is needed, and the set beats those with one less."""
+        gained = min(other.misfit for other in smaller) - fit.misfit
+        needed = self.scope.chance * min(self.problem.evidence.further, len(fit.picks))
+        return bool(gained > needed and self.margins(fit).min() > 1)
+
+    def focus(self, fit: Fit, model_error: float) -> tuple["Search", Fit]:
+        """Fit refined dipoles again, along their own time courses alone."""
+        assert self.gain is not None and fit.refined is not None
+        scope = self.problem.evidence.focused(fit.topographies, model_error)
+        search, start = Search(self.problem, scope, self.gain), fit.refined
+        return search, search._refine(
+            self.gain, fit.picks, start.positions, start.moments
+        )
 
     def _start(self, picks: list[Pick]) -> tuple[np.ndarray, np.ndarray]:
         points = np.array([pick.point for pick in picks])
@@ -97,7 +112,8 @@ def dipole_search(
 ) -> Solution:
     """Grow a set of dipoles past the last that matters, then prune it."""
     model_error = problem.evidence.model_error if model_error is None else model_error
-    search = Search(problem, model_error, off_grid)
+    gain = SmoothGain(problem) if off_grid else None
+    search = Search(problem, problem.evidence.overall(model_error), gain)
     least_gain = 0 if n_sources else EXPLORE * problem.evidence.chance
     path = [search.on_grid([])]
     limit = n_sources or min(max_sources, problem.max_dipoles)
@@ -107,10 +123,13 @@ def dipole_search(
             break
         path.append(fit)
     fit = path[-1] if n_sources else _prune(search, path)
-    if search.gain is None or fit.refined is None:
+    is_cut_short = _is_cut_short(search, fit, max_sources)
+    if gain is None or fit.refined is None:
         solution = _grid_solution(search, fit)
     else:
-        solution = _refined_solution(search, search.gain, fit.refined, cortex)
+        search, fit = _add_companions(search, fit, model_error, limit)
+        is_cut_short = is_cut_short or _is_cut_short(search, fit, max_sources)
+        solution = _refined_solution(search, fit, cortex)
     options = {
         "n_sources": len(solution.sources),
         "model_error": model_error,
@@ -120,32 +139,43 @@ def dipole_search(
         solution,
         options=options,
         has_uncertainty=True,
-        converged=not (n_sources is None and _is_cut_short(search, fit, max_sources)),
+        converged=n_sources is not None or not is_cut_short,
         advice=f"more than {max_sources} sources stand above the noise. Raise "
         "max_sources, or use a shorter window.",
     )
 
 
 def _is_cut_short(search: Search, fit: Fit, max_sources: int) -> bool:
-    if len(fit.picks) < max_sources:
-        return False
-    return bool(search.margins(search.grow(fit)).min() > 1)
+    return len(fit.picks) == max_sources and search.accepts(search.grow(fit), fit)
 
 
 def _prune(search: Search, path: list[Fit]) -> Fit:
     """Drop dipoles until each is needed, even after the others have moved."""
-    evidence, fit = search.problem.evidence, path[-1]
+    fit = path[-1]
     while fit.picks:
         margins = search.margins(fit)
         smaller = [search.shrink(fit, int(margins.argmin())), path[len(margins) - 1]]
-        gained = min(other.misfit for other in smaller) - fit.misfit
-        if margins.min() > 1 and gained > evidence.chance * min(
-            evidence.further, len(margins)
-        ):
+        if search.accepts(fit, *smaller):
             break
         sound = [other for other in smaller if np.all(search.margins(other) > 1)]
         fit = min(sound or smaller[:1], key=lambda other: other.misfit)
     return fit
+
+
+def _add_companions(
+    search: Search, fit: Fit, model_error: float, limit: int
+) -> tuple[Search, Fit]:
+    """Add dipoles that share the time courses found, and so need less energy.
+
+    On the grid, the distance to the nearest point would pass for such a dipole.
+    """
+    while True:
+        search, fit = search.focus(fit, model_error)
+        if len(fit.picks) >= limit or not search.accepts(
+            grown := search.grow(fit), fit
+        ):
+            return search, fit
+        fit = grown
 
 
 def _grid_solution(search: Search, fit: Fit) -> Solution:
@@ -159,14 +189,10 @@ def _grid_solution(search: Search, fit: Fit) -> Solution:
     return replace(solution, sources=sources)
 
 
-def _refined_solution(
-    search: Search, gain: SmoothGain, dipoles: Dipoles, cortex: Cortex | None
-) -> Solution:
-    problem = search.problem
-    data = problem.evidence.focused(dipoles.topographies, search.model_error)
-    dipoles = place(gain, data, dipoles.positions, dipoles.moments)
-    dipoles = refine(problem, gain, data, dipoles)
-    positions, spreads, moments = smooth_posterior(problem, data, dipoles, cortex)
+def _refined_solution(search: Search, fit: Fit, cortex: Cortex | None) -> Solution:
+    problem, gain, data = search.problem, search.gain, search.data
+    assert gain is not None and fit.refined is not None
+    positions, spreads, moments = smooth_posterior(problem, data, fit.refined, cortex)
     dipoles = place(gain, data, positions, moments)
     bases = orthonormalize(dipoles.gains[:, 0])
     weights = np.einsum("kid,kd->ki", bases.vectors, dipoles.topographies)

@@ -15,7 +15,7 @@ MISFIT_DIMS = 10  # about how many dimensions the misfit of a dipole fills
 
 def orient_dipoles(problem: Problem, points: list[int]) -> list[Pick]:
     """Find the fixed orientations that together explain most."""
-    data = problem.evidence.tempered(problem.evidence.model_error)
+    data = problem.evidence.overall().data
     scanner = Scanner(problem.bases.vectors[points], data)
     picks: list[Pick] = []
     for k in range(len(points)):
@@ -37,7 +37,7 @@ def significant_points(problem: Problem, points: list[int]) -> list[int]:
     points = list(points)
     while points:
         fields = np.array(topographies(orient_dipoles(problem, points)))
-        margins = problem.evidence.margins(fields, problem.evidence.model_error)
+        margins = problem.evidence.margins(fields, problem.evidence.overall())
         if margins.min() > 1:
             break
         del points[margins.argmin()]

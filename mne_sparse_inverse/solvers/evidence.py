@@ -11,6 +11,7 @@ from scipy.special import chdtri
 from .bases import compress, reciprocal
 from .denoising import denoise
 from .noise import HeldOut, average_dipole, cosine_spectrum, measure_noise
+from .noise_floor import edge, effective_samples, floor_level, highest_frequency
 
 N_PROBES = 300  # points along whose fields the noise is measured
 STOPBAND = 0.05  # of the mean spectrum: whitening lifts no frequency from below it
@@ -18,10 +19,11 @@ MAX_PLACES = 1000  # about as many places as sensors can tell apart
 N_DIRECTIONS = 10  # and orientations at one place
 FALSE_ALARM = 0.01
 CAUTION = 1.15  # on chance, for the error of the measured spectrum; from noise scenes
+# The least spread of the noise's variance from dipole to dipole that a covariance
+# is taken to leave. No length of window averages it away.
+MIN_UNEVENNESS = 0.07
 REACHED = 0.95  # of the average dipole's power: where components are sought
-EDGE_MARGIN = 1.1  # over the largest eigenvalue that noise is expected to reach
 MAX_COMPONENTS = 12
-MIN_SAMPLES = 16  # independent ones that the lowest frequencies always keep
 # The share of a source's amplitude that a second dipole can explain only because
 # the head model is imperfect. Chosen on tuning scenes, whose breadth is in WHITE.
 MODEL_ERROR, WHITE = 0.15, (0.7, 1.15)
@@ -29,6 +31,9 @@ FURTHER_SOURCE = 0.9  # of chance: once one source is certain, another is likeli
 # Noise that the baseline did not show raises the bar for a source by this much
 # per unit of variance: about the χ² of a best-fitting dipole in one sample.
 RESIDUAL_WEIGHT = 20.0
+# Along one time course, such noise is ongoing activity, whose strongest dipole far
+# exceeds the average one. In times chance; chosen on the auditory recording.
+BUSY_COURSE = 3.0
 MAX_RAISE = 3.0  # times chance: a residual beyond this holds sources, not noise
 CANCELLATION = 1.0  # times chance, for each multiple of the data that a source exceeds
 
@@ -42,6 +47,15 @@ class Components:
     noise: np.ndarray  # (n_components,): each one's variance along a dipole's field
     noise_energy: float  # in all of them, over all dimensions
     model_energy: float  # that the forward model may leave unexplained
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """Data in which sources are sought, with the model's error counted as noise."""
+
+    data: np.ndarray  # (n_dims, n_columns)
+    chance: float  # the energy that noise rarely gives the best-fitting dipole here
+    exposure: float  # times chance that the bar rises, per unit of residual variance
 
 
 class Evidence:
@@ -66,10 +80,15 @@ class Evidence:
     """
 
     def __init__(
-        self, data: np.ndarray, vectors: np.ndarray, held_out: tuple[HeldOut, ...]
+        self,
+        data: np.ndarray,
+        vectors: np.ndarray,
+        held_out: tuple[HeldOut, ...],
+        unevenness: float,
     ) -> None:
         probes = vectors[:: max(1, len(vectors) // N_PROBES)]
         self._data, self._held_out = data, held_out
+        self._unevenness = max(unevenness, MIN_UNEVENNESS)
         self._average_dipole = average_dipole(probes)
         self.spectrum, self.breadth = measure_noise(data, probes, held_out)
         typical = np.mean(self.spectrum[min(1, data.shape[1] - 1) :])
@@ -80,17 +99,24 @@ class Evidence:
         power = np.cumsum(np.sum(self._average_dipole**2, axis=1))
         rows = self._average_dipole[: 1 + np.searchsorted(power, REACHED)]
         self._reached = _units(rows)
-        cutoff = self._highest_frequency()
+        variances = self.spectrum / self._lifted
+        cutoff = highest_frequency(self._reached @ self._white, variances)
         self._lifted[cutoff:], self._white[:, cutoff:] = np.inf, 0
-        self.fields = compress(self._white[:, :cutoff])
+        self.n_samples = float(np.sum(variances[:cutoff]))
+        fields = compress(self._white[:, :cutoff])
+        level = floor_level(
+            self._reached @ fields,
+            self._average_dipole @ fields,
+            self.n_samples,
+            self._unevenness,
+        )
+        self.spectrum, self._lifted = level * self.spectrum, level * self._lifted
+        self._white, self.fields = self._white / np.sqrt(level), fields / np.sqrt(level)
         self.energies = np.sum(self.fields**2, axis=0)
 
-        variances = self.spectrum / self._lifted
-        self.n_samples = float(np.sum(variances))
-        scale = np.sum(variances**2) / self.n_samples  # Satterthwaite's χ²
         n_tests = min(len(vectors), MAX_PLACES) * N_DIRECTIONS ** (vectors.shape[1] > 1)
-        quantile = chdtri(self.n_samples / scale, FALSE_ALARM / n_tests)
-        self.chance = float(CAUTION * scale * quantile)
+        self._false_alarm = FALSE_ALARM / n_tests
+        self.chance = self._chance(variances[:cutoff])
 
     @property
     def model_error(self) -> float:
@@ -119,9 +145,8 @@ class Evidence:
         source has less noise to stand above.
         """
         _, sizes, mixing = np.linalg.svd(self._reached @ self.fields, False)
-        count = int(
-            np.clip(np.sum(sizes**2 > self._edge(self.n_samples)), 1, MAX_COMPONENTS)
-        )
+        above = sizes**2 > edge(len(self._reached), self.n_samples)
+        count = int(np.clip(above.sum(), 1, MAX_COMPONENTS))
         raw = compress(self.fields @ mixing[:count].T)
         fields = self._temper(raw, self.model_error)
         energies = np.sum(fields**2, axis=0)
@@ -143,26 +168,32 @@ class Evidence:
         """How many components stand above the noise; at least one."""
         return len(self.components.courses)
 
-    def tempered(self, model_error: float) -> np.ndarray:
-        """Return the fields, with the forward model's error counted as noise.
+    def overall(self, model_error: float | None = None) -> Scope:
+        """Return the whole window.
 
         What a source of energy E leaves unexplained shares its time course. So a
         second source with that course needs an energy of ``chance +
         model_error**2 * E``, while one with another course needs only ``chance``.
         """
-        return self._temper(self.fields, model_error)
+        model_error = self.model_error if model_error is None else model_error
+        data = self._temper(self.fields, model_error)
+        return Scope(data, self.chance, RESIDUAL_WEIGHT / self.chance)
 
-    def focused(self, topographies: np.ndarray, model_error: float) -> np.ndarray:
-        """Return the tempered data along the sources' denoised time courses alone."""
+    def focused(self, topographies: np.ndarray, model_error: float) -> Scope:
+        """Return the data along the sources' denoised time courses alone.
+
+        These few columns hold much less noise than the whole window.
+        """
         noisy = _unique_parts(topographies)[0] @ self._white
         courses = denoise(noisy)
         # A course that the filter would mostly remove is no transient.
         lost = np.sum(courses**2, axis=1) < 0.1 * np.sum(noisy**2, axis=1)
         courses[lost] = noisy[lost]
         span = orth(_units(courses).T, 1e-3)
-        return self._temper(compress(self._white @ span), model_error)
+        data = self._temper(compress(self._white @ span), model_error)
+        return Scope(data, self._chance(np.ones(span.shape[1])), BUSY_COURSE)
 
-    def margins(self, topographies: np.ndarray, model_error: float) -> np.ndarray:
+    def margins(self, topographies: np.ndarray, scope: Scope) -> np.ndarray:
         """Return the energy that each source alone explains, over what it needs.
 
         It needs more than chance where the baseline is noisy along its field,
@@ -171,45 +202,35 @@ class Evidence:
         """
         if not len(topographies):
             return np.zeros(0)
-        data = self.tempered(model_error)
         filters, sizes = _unique_parts(topographies)
-        unique = filters @ data
+        unique = filters @ scope.data
         energies = np.sum(unique**2, axis=1)
         courses = unique.T * reciprocal(np.sqrt(energies))
         fitted = _units(topographies).T @ (unique * sizes[:, None]) @ courses
-        residual = self._average_dipole @ (data @ courses - fitted)
-        excess = RESIDUAL_WEIGHT * (np.sum(residual**2, axis=0) - 1) / self.chance
+        residual = self._average_dipole @ (scope.data @ courses - fitted)
+        excess = scope.exposure * (np.sum(residual**2, axis=0) - 1)
         overshoot = energies * sizes**2 * reciprocal(np.sum(fitted**2, axis=0)) - 1
         bar = self._local_noise(topographies) + np.clip(excess, 0, MAX_RAISE)
         bar += CANCELLATION * np.maximum(overshoot, 0)
-        margins = energies / (self.chance * bar)
+        margins = energies / (scope.chance * bar)
         return np.where(margins < margins.max(), margins / self.further, margins)
 
     def significant(self, topographies: np.ndarray) -> np.ndarray:
         """Drop the least needed source until all are needed; return the rest."""
-        kept = np.arange(len(topographies))
+        kept, scope = np.arange(len(topographies)), self.overall()
         while len(kept):
-            margins = self.margins(topographies[kept], self.model_error)
+            margins = self.margins(topographies[kept], scope)
             if margins.min() > 1:
                 break
             kept = np.delete(kept, margins.argmin())
         return kept
 
-    def _edge(self, n_samples: float) -> float:
-        """Return the energy that no component of noise alone should exceed."""
-        return EDGE_MARGIN * (np.sqrt(len(self._reached)) + np.sqrt(n_samples)) ** 2
-
-    def _highest_frequency(self) -> int:
-        """Find the cosine above which there is only noise, which would blunt tests."""
-        worth = np.append(0, np.cumsum(self.spectrum / self._lifted))
-        seen = self._reached @ self._white
-        cutoff = len(self.spectrum)
-        while worth[lower := cutoff * 3 // 4] >= MIN_SAMPLES:
-            top = np.sum(compress(seen[:, lower:cutoff])[:, 0] ** 2)
-            if top > self._edge(worth[cutoff] - worth[lower]):
-                break
-            cutoff = lower
-        return cutoff
+    def _chance(self, variances: np.ndarray) -> float:
+        """Return the quantile of a sum of squares, by Satterthwaite's χ²."""
+        n_samples = variances.sum() ** 2 / np.sum(variances**2)
+        freedom = effective_samples(n_samples, self._unevenness)
+        quantile = chdtri(freedom, self._false_alarm) / freedom
+        return float(CAUTION * variances.sum() * quantile)
 
     def _temper(self, fields: np.ndarray, model_error: float) -> np.ndarray:
         energies = np.sum(fields**2, axis=0)

@@ -1,5 +1,7 @@
 """Scanning with the factor models of Zumer, Attias, Sekihara and Nagarajan."""
 
+from itertools import combinations
+
 import numpy as np
 from scipy.linalg import orth
 
@@ -124,18 +126,24 @@ def _search(problem: Problem, scan: Model, n_sources: int | None) -> list[int]:
 
 
 def _is_better(problem: Problem, points: list[int], fewer: list[int]) -> bool:
-    """Tell whether the extra sources are worth it, now that the others have moved."""
-    if len(points) <= len(fewer) or not fewer:
-        return len(points) > len(fewer)
+    """Tell whether the extra sources are worth it, with the others moved or not.
+
+    The likelihood that moved them is not the test's, which a move may suit less.
+    """
+    n_extra = len(points) - len(fewer)
+    if n_extra <= 0 or not fewer:
+        return n_extra > 0
     evidence = problem.evidence
-    data = evidence.tempered(evidence.model_error)
-    more, less = (
-        np.sum(
-            (orth(np.transpose(topographies(orient_dipoles(problem, p)))).T @ data) ** 2
-        )
-        for p in (points, fewer)
-    )
-    return more - less > (len(points) - len(fewer)) * evidence.further * evidence.chance
+    data = evidence.overall().data
+
+    def explained(chosen: list[int]) -> float:
+        fields = topographies(orient_dipoles(problem, chosen))
+        return float(np.sum((orth(np.transpose(fields)).T @ data) ** 2))
+
+    new = [point for point in points if point not in fewer]
+    unmoved = [[*fewer, *extra] for extra in combinations(new, n_extra)]
+    gained = max(map(explained, [points, *unmoved])) - explained(fewer)
+    return gained > n_extra * evidence.further * evidence.chance
 
 
 def _best(scan: Model, found: list[int]) -> int:

@@ -26,6 +26,7 @@ class Problem:
     data: np.ndarray  # (n_dims, n_times)
     baseline: np.ndarray  # (n_dims, n_baseline)
     held_out: tuple[HeldOut, ...]  # noise that its whitener was not estimated from
+    unevenness: float  # of the noise over directions, from the covariance's error
     positions: np.ndarray  # (n_points, 3), m
     normals: np.ndarray  # (n_points, 3)
     whitener: np.ndarray  # (n_dims, n_channels)
@@ -45,7 +46,7 @@ class Problem:
     @cached_property
     def evidence(self) -> Evidence:
         """The data measured against the noise that the recording shows."""
-        return Evidence(self.data, self.bases.vectors, self.held_out)
+        return Evidence(self.data, self.bases.vectors, self.held_out, self.unevenness)
 
     @property
     def max_dipoles(self) -> int:

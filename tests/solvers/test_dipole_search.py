@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
+import mne_sparse_inverse as msi
+from mne_sparse_inverse.simulation import simulate_scene
 from mne_sparse_inverse.solvers.interpolation import SmoothGain
 from scenes import (
     PLACES,
@@ -13,6 +15,7 @@ from scenes import (
     forward_on,
     grid_forward,
     make_case,
+    make_info,
     off_grid_case,
 )
 
@@ -91,3 +94,30 @@ def test_ongoing_dipolar_activity_is_no_source():
         waveforms=np.array([20e-9 * bump(0.05, times), ongoing]), times=times
     )
     assert_finds(case.solve(), case.positions[:1])
+
+
+def weak_twin(seed):
+    """The second source has an energy of 60, less than chance in the whole window."""
+    waves = np.array([bump(0.05)] * 2) * 1e-9
+    unit = [
+        off_grid_case(BETWEEN[[k]], fine(), waveforms=waves[:1], noise=0).problem().data
+        for k in range(2)
+    ]
+    sizes = np.sqrt([[300], [60]]) / np.linalg.norm(unit, axis=(1, 2))[:, None]
+    return off_grid_case(BETWEEN, fine(), waveforms=sizes * waves, seed=seed)
+
+
+def test_weak_source_is_found_by_the_time_course_that_it_shares():
+    counts = [len(weak_twin(seed).solve().positions) for seed in range(20)]
+    assert counts.count(2) >= 16 and max(counts) == 2
+
+
+def test_long_window_after_a_short_baseline_invents_no_source():
+    counts = []
+    for seed in range(20):
+        scene = simulate_scene(
+            make_info(), fine(), tmin=-0.1, tmax=3, nave=40, rng=seed
+        )
+        result = msi.localize(scene.evoked, fine(), scene.noise_cov, tmin=0)
+        counts.append(len(result.positions))
+    assert counts.count(1) >= 19
