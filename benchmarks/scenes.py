@@ -19,6 +19,7 @@ CONDITIONS: dict[str, dict[str, Any]] = {
     # The same sources as with 80 trials, where their peak norm is twice as large.
     "20 trials": {"nave": 20, "min_peak": 5.0},
     "patches": {"patch_radius": 0.01},
+    "1 s window": {"tmax": 1.0},
 }
 
 

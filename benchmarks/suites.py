@@ -28,10 +28,10 @@ from .scoring import write_results
 FIRST_SEED = 1000  # defaults were tuned on seeds below 600
 # Slow methods get the first scenes alone: this many plain ones, and under stress.
 SLOW = {
-    "factor_scan model 2": (8, 2),
-    "MNE trap_music": (12, 0),
-    "MNE irMxNE SURE": (1, 0),
-    "MNE gamma_map": (4, 0),
+    "factor_scan model 2": (16, 4),
+    "MNE trap_music": (16, 0),
+    "MNE irMxNE SURE": (4, 0),
+    "MNE gamma_map": (12, 0),
 }
 RUNS = CACHE / "runs.jsonl"
 
@@ -46,7 +46,9 @@ def main() -> None:
     )
     parser.add_argument("--scenes", type=int, default=48, help="plain scenes")
     parser.add_argument("--noise", type=int, default=32, help="scenes of noise alone")
-    parser.add_argument("--stressed", type=int, default=8, help="scenes of each stress")
+    parser.add_argument(
+        "--stressed", type=int, default=16, help="scenes of each stress"
+    )
     parser.add_argument(
         "--jobs", type=int, default=1, help="processes, of one thread each"
     )
