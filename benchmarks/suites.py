@@ -5,23 +5,15 @@ goes on where it stopped. Runs of an earlier state of the package are not reused
 """
 
 import argparse
-import ast
-import hashlib
-import json
-import time
-from functools import cache
 from itertools import product
-from pathlib import Path
 
 import mne
 import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-import mne_sparse_inverse as msi
-
-from .heads import CACHE
-from .methods import METHODS, OURS, PEERS
+from .methods import METHODS, OURS
+from .runs import read_runs, run_scene, store_runs
 from .scenes import CONDITIONS, SUITES, make_scene, solver_forward
 from .scoring import write_results
 
@@ -33,7 +25,6 @@ SLOW = {
     "MNE irMxNE SURE": (4, 0),
     "MNE gamma_map": (12, 0),
 }
-RUNS = CACHE / "runs.jsonl"
 
 
 def main() -> None:
@@ -75,60 +66,14 @@ def main() -> None:
                 tasks.append(delayed(run_scene)(*key, missing))
     parallel = Parallel(arguments.jobs, return_as="generator_unordered", batch_size=1)
     for runs in tqdm(parallel(tasks), "Scenes", len(tasks)):
-        with RUNS.open("a") as file:
-            file.write("".join(f"\n{json.dumps(run)}" for run in runs))
+        store_runs(runs)
     write_results(read_runs())
-
-
-def run_scene(suite: str, condition: str, seed: int, methods: list[str]) -> list[dict]:
-    """Time each method on one scene."""
-    mne.set_log_level("error")
-    scene, forward = make_scene(suite, seed, condition), solver_forward(suite)
-    runs = []
-    for method in methods:
-        start = time.perf_counter()
-        found = METHODS[method](scene, forward)
-        seconds = time.perf_counter() - start
-        arrays = {k: np.asarray(v).tolist() for k, v in found.items() if v is not None}
-        about = {"suite": suite, "condition": condition, "seed": seed, "method": method}
-        state = {"seconds": seconds, "state": _state(method)}
-        runs.append({**about, **arrays, "true": scene.positions.tolist(), **state})
-    return runs
-
-
-def read_runs() -> list[dict]:
-    """Return the stored runs of the present code."""
-    states = {method: _state(method) for method in METHODS}
-    runs = []
-    for line in RUNS.read_text().splitlines() if RUNS.exists() else []:
-        try:
-            run = json.loads(line)
-        except ValueError:  # cut short by an interruption
-            continue
-        if run["state"] == states.get(run["method"]):
-            runs.append(run)
-    return runs
 
 
 def _is_due(method: str, condition: str, index: int) -> bool:
     if condition == "noise":  # the peers are told a count, or get a threshold later
         return method in OURS and index < SLOW.get(method, (0, np.inf))[1]
     return index < SLOW.get(method, (np.inf, np.inf))[condition != "plain"]
-
-
-@cache
-def _state(method: str) -> str:
-    """Digest the code that a method's result depends on."""
-    folders = ["simulation"] + (
-        [] if method in PEERS else ["inputs", "solvers", "methods"]
-    )
-    root, here = Path(msi.__file__).parent, Path(__file__).parent
-    files = [path for name in folders for path in sorted((root / name).glob("*.py"))]
-    files += [here / "scenes.py", here / "methods.py"]
-    digest = hashlib.sha256(mne.__version__.encode())
-    for path in files:
-        digest.update(ast.unparse(ast.parse(path.read_bytes())).encode())
-    return digest.hexdigest()[:16]
 
 
 if __name__ == "__main__":
