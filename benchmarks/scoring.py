@@ -74,7 +74,8 @@ def _plain_table(scores: pd.DataFrame) -> pd.DataFrame:
         plain.groupby("method"), key=lambda p: p[1]["ospa"].mean()
     ):
         seconds = own["seconds"].median()
-        ratio = seconds / reference.reindex(own["seed"]).median()
+        shared = own[own["seed"].isin(reference.index)]
+        ratio = shared["seconds"].median() / reference[shared["seed"]].median()
         inside = own["n_inside"].sum(min_count=1) / max(own["n_found"].sum(), 1)
         rows.append(
             {
