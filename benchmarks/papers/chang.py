@@ -173,7 +173,7 @@ def speed(draws: list[tuple]) -> None:
 def main() -> None:
     """Run the three experiments, and time the solvers."""
     draws = simulate(["SI", "MTG", "IFG"], N_DRAWS)
-    speed(draws[:8])
+    speed(draws[:24])
     rows = [
         {"Variant": name, **measure(draws, options), "Paper: ROC": paper}
         for name, (options, paper) in (VARIANTS | SWEEP).items()

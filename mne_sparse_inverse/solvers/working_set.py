@@ -4,12 +4,15 @@ For a multiplier λ, the programme's solution is xᵢ = γᵢ Aᵢᵀu, where
 u = (λI + Σ γᵢ AᵢAᵢᵀ)⁻¹ y and γ ≥ 0 minimises yᵀu + Σ γᵢ. Few γᵢ are positive, so
 Newton's method runs on a small set of points, which grows by those that break the
 dual constraint. The residual is λu, and λ is adjusted until it meets the bound.
+
+The matrices are so small that SciPy's wrappers would cost more than LAPACK's work.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve, solve_triangular
+from scipy.linalg import LinAlgError
+from scipy.linalg.lapack import dposv, dtrtrs
 from scipy.optimize import nnls
 
 from .bases import transform
@@ -17,6 +20,7 @@ from .cone import Programme
 
 GAP = 1e-7  # the relative duality gap that certifies an answer
 N_ADDED = 12  # violators taken in at a time, at the least
+LOOSE = 0.1  # the gradient at which Newton stops while λ is still far off
 MAX_ROUNDS = 200
 MAX_NEWTON = 30
 
@@ -47,9 +51,11 @@ def _cold_start(programme: Programme) -> State:
 
 def _solve(programme: Programme, state: State) -> tuple[State, np.ndarray] | None:
     points, sizes, multiplier = state.points, state.sizes, state.multiplier
+    excess = 1.0
     for _ in range(MAX_ROUNDS):
         gain = programme.gain[points]
-        sizes, dual, slope = _newton(gain, programme.data, sizes, multiplier)
+        tolerance = max(LOOSE * min(excess**2, 1), GAP / 100)
+        sizes, dual, slope = _newton(gain, programme.data, sizes, multiplier, tolerance)
         points, gain, sizes = points[sizes > 0], gain[sizes > 0], sizes[sizes > 0]
         correlations = programme.correlations(dual)
         excess = np.log(multiplier * np.linalg.norm(dual) / programme.bound)
@@ -71,7 +77,11 @@ def _solve(programme: Programme, state: State) -> tuple[State, np.ndarray] | Non
 
 
 def _newton(
-    gain: np.ndarray, data: np.ndarray, sizes: np.ndarray, multiplier: float
+    gain: np.ndarray,
+    data: np.ndarray,
+    sizes: np.ndarray,
+    multiplier: float,
+    tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Minimise over γ ≥ 0; return γ, u and d log(residual) / d log λ."""
     if not len(sizes):
@@ -81,7 +91,8 @@ def _newton(
         seen = transform(gain, dual)
         gradient = 1 - np.einsum("nic,nic->n", seen, seen)
         pulls = _half_solve(factor, gain.mT @ seen)
-        if np.abs(np.where(sizes > 0, gradient, np.minimum(gradient, 0))).max() < 1e-9:
+        projected = np.where(sizes > 0, gradient, np.minimum(gradient, 0))
+        if np.abs(projected).max() < tolerance:
             break
         step = _bounded_step(2 * pulls @ pulls.T, gradient, sizes)
         for length in 0.5 ** np.arange(30):
@@ -102,15 +113,16 @@ def _evaluate(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     scaled = (gain * np.sqrt(sizes)[:, None, None]).reshape(-1, len(data))
     model = scaled.T @ scaled + multiplier * np.eye(len(data))
-    factor = cho_factor(model, lower=True, check_finite=False)
-    dual = cho_solve(factor, data, check_finite=False)
-    return factor[0], dual, np.vdot(data, dual) + sizes.sum()
+    factor, dual, failed = dposv(model, data, lower=True)
+    if failed:
+        raise LinAlgError("The model's covariance is not positive definite.")
+    return factor, dual, np.vdot(data, dual) + sizes.sum()
 
 
 def _half_solve(factor: np.ndarray, stack: np.ndarray) -> np.ndarray:
     """Apply the inverse Cholesky factor to each matrix, and flatten it to a row."""
     columns = stack.transpose(1, 0, 2).reshape(len(factor), -1)
-    solved = solve_triangular(factor, columns, lower=True, check_finite=False)
+    solved = dtrtrs(factor, columns, lower=True)[0]
     solved = solved.reshape(len(factor), len(stack), -1)
     return solved.transpose(1, 0, 2).reshape(len(stack), -1)
 
@@ -120,5 +132,5 @@ def _bounded_step(
 ) -> np.ndarray:
     """Minimise the quadratic model over the steps that keep γ ≥ 0."""
     root = np.linalg.cholesky(hessian + 1e-10 * np.trace(hessian) * np.eye(len(sizes)))
-    target = root.T @ sizes - solve_triangular(root, gradient, lower=True)
+    target = root.T @ sizes - dtrtrs(root, gradient, lower=True)[0]
     return nnls(root.T, target, maxiter=30 * len(sizes))[0] - sizes
