@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import mne
+import pandas as pd
 
 import mne_sparse_inverse as msi
 
@@ -15,13 +16,14 @@ from .memory import peak_megabytes
 from .scenes import make_scene, solver_forward
 from .tables import publish
 
-RUNS = ((20, 1), (20, 2), (200, 2))  # jobs, workers
+# Jobs and workers. The short studies alternate, since a machine's speed drifts.
+RUNS = [(20, 1), (20, 2)] * 3 + [(200, 2)]
 
 
 def main() -> None:
     """Run studies of the MEG suite's scenes, each in a new process."""
     solver_forward("meg")
-    rows = []
+    runs = []
     with TemporaryDirectory() as directory:
         folder = Path(directory)
         for k in range(20):
@@ -29,28 +31,37 @@ def main() -> None:
             scene.evoked.save(folder / f"{k}-ave.fif")
             scene.noise_cov.save(folder / f"{k}-cov.fif")
         forward = CACHE.absolute() / "meg-ico4-fwd.fif"
-        for n_jobs, n_workers in RUNS:
+        for index, (n_jobs, n_workers) in enumerate(RUNS):
             lines = [
                 f"{k % 20}-ave.fif\t{k % 20}-cov.fif\t{forward}\t0"
                 for k in range(n_jobs)
             ]
-            manifest = folder / f"{n_jobs}-{n_workers}.tsv"
+            manifest = folder / f"study-{index}.tsv"
             manifest.write_text("\n".join(["recording\tcov\tfwd\ttmin", *lines]))
-            command = [
-                sys.executable,
-                "-m",
-                __spec__.name,
-                str(manifest),
-                str(n_workers),
-            ]
-            seconds, memory = map(float, subprocess.check_output(command).split())
-            rows.append(
-                {"Jobs": n_jobs, "Workers": n_workers, "Time (s)": round(seconds, 1)}
-            )
-            pace = rows[0]["Time (s)"] / rows[0]["Jobs"]
-            rows[-1]["Speed-up"] = round(pace * n_jobs / seconds, 2)
-            rows[-1]["Parent's peak memory (MB)"] = round(memory)
-    publish("batch", rows)
+            command = [sys.executable, "-m", __spec__.name, manifest, str(n_workers)]
+            output = subprocess.check_output(command)
+            runs.append((n_jobs, n_workers, *map(float, output.split())))
+    publish("batch", summarize(runs))
+
+
+def summarize(runs: list[tuple]) -> list[dict]:
+    """Give each kind of study its median time, with the range of its repeats."""
+    table = pd.DataFrame(runs, columns=["jobs", "workers", "seconds", "memory"])
+    pace = (table["seconds"] / table["jobs"])[table["workers"] == 1].median()
+    rows = []
+    for (n_jobs, n_workers), own in table.groupby(["jobs", "workers"]):
+        low, median, high = own["seconds"].quantile([0, 0.5, 1])
+        spread = f" ({low:.1f}-{high:.1f})" * (len(own) > 1)
+        rows.append(
+            {
+                "Jobs": n_jobs,
+                "Workers": n_workers,
+                "Time (s)": f"{median:.1f}{spread}",
+                "Speed-up": round(pace * n_jobs / median, 2),
+                "Parent's peak memory (MB)": round(own["memory"].max()),
+            }
+        )
+    return rows
 
 
 def measure(manifest: str, n_workers: str) -> None:
