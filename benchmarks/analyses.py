@@ -4,7 +4,6 @@ import argparse
 import subprocess
 import sys
 import time
-from functools import cache
 
 import mne
 import numpy as np
@@ -13,12 +12,11 @@ from scipy.spatial.distance import cdist
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.simulation import ospa
 
-from .heads import cached, cap_forward, cap_info, data_path, eeg_bem
+from .heads import cached, cap_forward, data_path, eeg_bem
 from .memory import peak_megabytes
 from .ongoing import (
     FIRST_SEED,
-    REPORTED_RUNS,
-    TUNING_RUNS,
+    background,
     bridged,
     read_run,
     stretches,
@@ -26,27 +24,15 @@ from .ongoing import (
 )
 from .scoring import percent
 from .tables import publish
+from .textbook import template
 
 PEOPLE = ("S001", "S002", "S003")
 HANDS = {"left": ("T1", (37, -21, 58)), "right": ("T2", (-37, -21, 58))}  # MNI, mm
 
 
-@cache
-def template() -> mne.Forward:
-    """Return the template's forward for the cap of the ongoing recordings."""
-    return cached(
-        "cap-template", lambda: msi.make_forward(cap_info(), subject="fsaverage")
-    )
-
-
 def in_mni(result: msi.Localization) -> np.ndarray:
     """Return the positions in MNI space, in mm."""
     return result.to_data_frame(subject="fsaverage").filter(like="mni_").to_numpy()
-
-
-def _background(seed: int) -> tuple[mne.io.BaseRaw, np.random.Generator]:
-    runs = TUNING_RUNS if seed < FIRST_SEED else REPORTED_RUNS
-    return read_run(runs[seed % len(runs)]), np.random.default_rng(seed)
 
 
 def _source(raw: mne.io.BaseRaw, side: int, rng: np.random.Generator) -> tuple:
@@ -60,7 +46,7 @@ def _source(raw: mne.io.BaseRaw, side: int, rng: np.random.Generator) -> tuple:
 
 def make_spikes(seed: int, count: int = 40) -> tuple[mne.Epochs, np.ndarray]:
     """Add a spike to each one-second stretch, from two places in turn."""
-    raw, rng = _background(seed)
+    raw, rng = background(seed)
     places, fields = zip(*(_source(raw, side, rng) for side in (-1, 1)))
     times = np.arange(-80, 81) / raw.info["sfreq"]
     wave = np.exp(-0.5 * (times / 0.012) ** 2) - 0.4 * np.exp(
@@ -237,7 +223,7 @@ def bursts(seeds: range = range(FIRST_SEED, FIRST_SEED + 16)) -> None:
     """Add a 20 Hz burst of random phase to one of two sets of trials."""
     errors: dict[str, list[float]] = {"localize_band": [], "The peak of MNE's DICS": []}
     for seed in seeds:
-        raw, rng = _background(seed)
+        raw, rng = background(seed)
         place, field = _source(raw, rng.choice([-1, 1]), rng)
         trials = rng.permutation(stretches(raw.get_data(), 56, 160, rng))
         phases = 2 * np.pi * (20 * np.arange(160) / 160 + rng.uniform(size=(28, 1, 1)))

@@ -21,7 +21,7 @@ REPORTED_RUNS = (
 )
 FIRST_SEED = 1000
 EPOCH = (-0.2, 0.3)  # s
-BRIDGED = 2.5e-6  # V: the RMS of the difference between two bridged electrodes
+BRIDGED = 2e-6  # V: the RMS of the difference between two bridged electrodes
 PEAKS = (10, 30)  # whitened norm of a source in the average of 80 trials
 JITTER = 0.3  # of a source's amplitude, from trial to trial
 
@@ -42,13 +42,17 @@ def read_run(name: str) -> mne.io.BaseRaw:
     return place_cap(raw)
 
 
+def background(seed: int) -> tuple[mne.io.BaseRaw, np.random.Generator]:
+    """Return a seed's run and generator. Runs for tuning have the seeds below 1000."""
+    runs = TUNING_RUNS if seed < FIRST_SEED else REPORTED_RUNS
+    return read_run(runs[seed % len(runs)]), np.random.default_rng(seed)
+
+
 def make_trial_scene(
     n_channels: int, seed: int, n_sources: int | None = None, n_trials: int = 80
 ) -> TrialScene:
     """Add one to three sources, in turn, to stretches of one run."""
-    rng = np.random.default_rng(seed)
-    runs = TUNING_RUNS if seed < FIRST_SEED else REPORTED_RUNS
-    raw = read_run(runs[seed % len(runs)])
+    raw, rng = background(seed)
     rows = np.arange(0, 64, 64 // n_channels)
     info, samples = mne.pick_info(raw.info, rows), raw.get_data(rows)
     n_sources = seed % 3 + 1 if n_sources is None else n_sources
