@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from mne_sparse_inverse import make_forward
-from mne_sparse_inverse.heads.template import TEMPLATE_TRANS, template_bem
+from mne_sparse_inverse.heads.template import TEMPLATE_TRANS, template_bem, write_cortex
 
 CACHE = Path(__file__).parent / ".cache"
 
@@ -51,16 +51,7 @@ def auditory(kind: str) -> tuple[mne.Info, mne.Covariance]:
 
 def fsaverage5(subjects_dir: Path = CACHE / "subjects") -> Path:
     """Lay nilearn's fsaverage5 out as a FreeSurfer subject; return subjects_dir."""
-    from nilearn import datasets, surface
-
-    folder = subjects_dir / "fsaverage5" / "surf"
-    folder.mkdir(parents=True, exist_ok=True)
-    files = datasets.fetch_surf_fsaverage("fsaverage5")
-    for hemi, side in (("lh", "left"), ("rh", "right")):
-        for name in ("white", "sphere", "sphere.reg"):
-            mesh = surface.load_surf_mesh(files[f"{name.split('.')[0]}_{side}"])
-            path = folder / f"{hemi}.{name}"
-            mne.write_surface(path, mesh.coordinates, mesh.faces, overwrite=True)
+    write_cortex(subjects_dir / "fsaverage5")
     return subjects_dir
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..results.anatomy import name_points
 
+SIDES = ("lh", "rh", "left", "right", "l", "r")
+
 
 def region_mask(
     forward: mne.Forward,
@@ -39,8 +41,8 @@ def region_mask(
 
 
 def _parts(name: str) -> tuple[str, str]:
-    """Split a name, as FreeSurfer or MNE spells it, into its side and the rest."""
+    """Split a name, as FreeSurfer, MNE or AAL spells it, into its side and the rest."""
     words = re.split(r"[-_.\s]+", str(name).lower())
-    sides = [word[0] for word in words if word in ("lh", "rh", "left", "right")]
-    rest = (word for word in words if word not in ("ctx", "lh", "rh", "left", "right"))
+    sides = [word[0] for word in words if word in SIDES]
+    rest = (word for word in words if word not in ("ctx", *SIDES))
     return "".join(sides), "".join(rest)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from .freesurfer import read_bem, subject_head
 from .sensors import sound_sensors
@@ -37,8 +38,10 @@ def make_forward(
     subject : str | None
         ``None`` gives a sphere fitted to the digitised points. MEG with too few
         points gets a sphere at (0, 0, 40) mm, and a warning. ``"fsaverage"``
-        needs no files: unless ``subjects_dir`` holds it, a grid in the skull that
-        MNE ships is used.
+        needs no files: unless ``subjects_dir`` holds it, the skull that MNE ships
+        and the cortex that nilearn ships are used. That template is warped to the
+        digitised points, if there are enough and neither ``trans`` nor ``bem``
+        is given.
     subjects_dir : path-like | None
         The FreeSurfer folder; by default MNE's ``SUBJECTS_DIR``.
     trans : mne.Transform | path-like | None
@@ -50,7 +53,7 @@ def make_forward(
     spacing : float | str | None
         A number gives a volume grid with that step in mm; a name such as
         ``"oct6"`` or ``"ico4"`` gives a cortex. By default ``"oct6"`` if the
-        subject has cortical surfaces, else 7 mm.
+        subject's folder has cortical surfaces, else 7 mm.
     verbose : bool | str | int | None
         As in :func:`mne.verbose`.
 
@@ -63,25 +66,35 @@ def make_forward(
         raise TypeError(
             f"info must be an mne.Info, got {type(info).__name__}. Pass evoked.info."
         )
+    folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    folder = Path(folder).expanduser() if folder else None
+    is_built_in = subject == "fsaverage" and not (
+        folder and (folder / subject).is_dir()
+    )
+    may_warp = is_built_in and trans is None and bem is None
     if isinstance(trans, str | PathLike) and str(trans) == "fsaverage":
         trans = None if subject == "fsaverage" else TEMPLATE_TRANS
     on_template = subject == "fsaverage" and trans is None
     # A coregistration belongs to the axes that the electrodes have now.
-    info = sound_sensors(info, may_turn=trans is None, on_template=on_template)
+    info, warp = sound_sensors(
+        info, may_turn=trans is None, on_template=on_template, may_warp=may_warp
+    )
     has_eeg = "eeg" in info.get_channel_types()
     _check_spacing(spacing)
     head: Any = read_bem(Path(bem)) if isinstance(bem, str | PathLike) else bem
-    folder = subjects_dir or mne.get_config("SUBJECTS_DIR")
-    folder = Path(folder).expanduser() if folder else None
     trans = TEMPLATE_TRANS if on_template else trans
+    to_head = None
+    if warp is not None:  # the head model is then built in head coordinates
+        to_head = np.linalg.inv(mne.read_trans(trans)["trans"] @ warp)
+        trans = mne.Transform("head", "mri")
 
     if subject is None:
         if trans is not None or (head is not None and not head["is_sphere"]):
             raise ValueError("trans and a BEM belong to an anatomy: give subject too.")
-        src, head, model = sphere_head(info, head, _grid_step(spacing, "A sphere"))
-    elif subject == "fsaverage" and not (folder and (folder / subject).is_dir()):
-        step = _grid_step(spacing, "The built-in template")
-        src, head, model = template_head(head, step, has_eeg, CLEARANCE_MM)
+        src, head, model = sphere_head(info, head, _grid_step(spacing))
+    elif is_built_in:
+        spacing = spacing if isinstance(spacing, str) else _grid_step(spacing)
+        src, head, model = template_head(head, spacing, has_eeg, CLEARANCE_MM, to_head)
     else:
         _check_trans(trans, subject)
         if (
@@ -108,6 +121,9 @@ def make_forward(
         on_inside="ignore" if head["is_sphere"] else "raise",
         verbose="error",
     )
+    if to_head is not None:  # MNI coordinates follow from it, and FIF files keep it
+        for part in (forward, forward["info"]):
+            part["mri_head_t"]["trans"] = to_head
     mne.utils.logger.info(f"Head model: {model}; {forward['nsource']} source points")
     return forward
 
@@ -124,11 +140,11 @@ def _check_spacing(spacing: object) -> None:
         )
 
 
-def _grid_step(spacing: float | str | None, head: str) -> float:
+def _grid_step(spacing: float | str | None) -> float:
     if isinstance(spacing, str):
         raise ValueError(
-            f"{head} has no cortex for spacing={spacing!r}. Give a step in mm, or a "
-            "FreeSurfer subject and its subjects_dir."
+            f"A sphere has no cortex for spacing={spacing!r}. Give a step in mm, "
+            "subject='fsaverage', or a FreeSurfer subject and its subjects_dir."
         )
     return float(spacing or GRID_MM)
 

@@ -1,12 +1,13 @@
-"""Electrodes of another head, fitted to the template's scalp."""
+"""The way between a person's head and the template's scalp."""
 
 import mne
 import numpy as np
 from mne.transforms import apply_trans
 from scipy.optimize import least_squares
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
-from .electrodes import MIN_ELECTRODES, Positions, fit_sphere, match_layout
+from .electrodes import Positions, fit_sphere, match_layout
 from .template import TEMPLATE_TRANS, template_surface
 
 # m, on average. Standard layouts lie half as far from the scalp, and measured caps
@@ -14,6 +15,11 @@ from .template import TEMPLATE_TRANS, template_surface
 OFF_SCALP, MISPLACED = 0.01, 0.03
 SAME_SIZE = 0.1  # adults' heads are within this of the template's
 ROUND = 0.01  # of the radius: a real head departs from a sphere by several times this
+EXACT = 0.001  # m: no measurement agrees so well with a layout, or with its own mirror
+MIN_WARP = 18  # points: twice the parameters of a warp
+# What a warp expects: the scatter of points about the scalp and of the fiducials, in
+# m; then the rotation in radians; then how much the three axes differ in scale.
+SCATTER, SHIFT, TILT, STRETCH = 0.005, 0.005, 0.05, 0.05
 
 
 class Scalp:
@@ -37,14 +43,21 @@ class Scalp:
         return places - self.heights(places)[:, None] * self.normals[nearest]
 
 
-def fit_to_template(positions: Positions) -> tuple[Positions, float] | None:
-    """Return the electrodes on the scalp and the misfit left, or None if they fit."""
-    if len(positions) < MIN_ELECTRODES:
-        return None
-    scalp, match = Scalp(), match_layout(positions)
+def is_nominal(positions: Positions) -> bool:
+    """Tell a cap's catalogue positions from those measured on a head."""
     points = np.array(list(positions.values()))
-    centre, radius = fit_sphere(points)
-    is_ideal = np.std(np.linalg.norm(points - centre, axis=1)) < ROUND * radius
+    mirrored = KDTree(points).query(points * [-1, 1, 1])[0]
+    if _is_round(points) or np.median(mirrored) < EXACT:
+        return True
+    if (match := match_layout(positions)) is None:
+        return False
+    gaps = apply_trans(_affine(match.ours, match.theirs), match.ours) - match.theirs
+    return bool(np.median(np.linalg.norm(gaps, axis=1)) < EXACT)
+
+
+def align(positions: Positions, scalp: Scalp) -> np.ndarray | None:
+    """Return the affine that brings a cap onto the template; None if it fits as is."""
+    points, match = np.array(list(positions.values())), match_layout(positions)
 
     def fits(scale: float) -> bool:
         if np.abs(scalp.heights(scale * points)).mean() > OFF_SCALP:
@@ -52,26 +65,59 @@ def fit_to_template(positions: Positions) -> tuple[Positions, float] | None:
         if match is None:
             return True
         gaps = scalp.project(scale * match.ours) - scalp.project(match.theirs)
-        return not is_ideal and np.linalg.norm(gaps, axis=1).mean() < MISPLACED
+        return not _is_round(points) and np.linalg.norm(gaps, axis=1).mean() < MISPLACED
 
-    # Fiducials put the origin in the same place of any head, so size comes first.
-    start = (
-        np.linalg.norm(scalp.points, axis=1).mean()
-        / np.linalg.norm(points, axis=1).mean()
-    )
-    scale = least_squares(lambda own: scalp.heights(own * points), start).x[0]
+    scale = _size_ratio(points, scalp)
     if fits(1) and abs(scale - 1) < SAME_SIZE:
         return None
     if fits(scale):
-        points = scale * points
-    elif match is None:
-        points = _by_shape(points, scalp)
-    else:
-        design = np.c_[match.ours, np.ones(len(match.ours))]
-        affine = np.linalg.lstsq(design, scalp.project(match.theirs))[0]
-        points = points @ affine[:3] + affine[3]
-    misfit = float(np.abs(scalp.heights(points)).mean())
-    return dict(zip(positions, scalp.project(points))), misfit
+        return np.diag([scale, scale, scale, 1])
+    if match is None:
+        return _affine(points, _by_shape(points, scalp))
+    return _affine(match.ours, scalp.project(match.theirs))
+
+
+def fit_warp(points: np.ndarray, scalp: Scalp, start: np.ndarray | None) -> np.ndarray:
+    """Return the affine from a digitised head to the template's.
+
+    It refines ``start`` by a shift, a rotation, and a scale for each axis. A head is
+    nearly round, so the priors keep it from turning away from its fiducials.
+    """
+    if start is None:
+        start = np.diag([*[_size_ratio(points, scalp)] * 3, 1])
+    points = apply_trans(start, points)
+    # Neighbours err together, so that many points weigh no more than a few dozen.
+    scatter = SCATTER * np.sqrt(max(len(points) / (2 * MIN_WARP), 1))
+
+    def affine(change: np.ndarray) -> np.ndarray:
+        turn = Rotation.from_rotvec(TILT * change[3:6]).as_matrix()
+        linear = np.exp(STRETCH * change[6:, None]) * turn
+        return np.vstack([np.c_[linear, SHIFT * change[:3]], [0, 0, 0, 1]])
+
+    def cost(change: np.ndarray) -> np.ndarray:
+        heights = scalp.heights(apply_trans(affine(change), points))
+        return np.r_[heights / scatter, change]
+
+    return affine(least_squares(cost, np.zeros(9), loss="soft_l1").x) @ start
+
+
+def _is_round(points: np.ndarray) -> bool:
+    centre, radius = fit_sphere(points)
+    return bool(np.std(np.linalg.norm(points - centre, axis=1)) < ROUND * radius)
+
+
+def _affine(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    rows = np.linalg.lstsq(np.c_[ours, np.ones(len(ours))], theirs)[0].T
+    return np.vstack([rows, [0, 0, 0, 1]])
+
+
+def _size_ratio(points: np.ndarray, scalp: Scalp) -> float:
+    """Scale about the origin, which the fiducials put in the same place of any head."""
+    sizes = [np.linalg.norm(part, axis=1).mean() for part in (scalp.points, points)]
+    fit = least_squares(
+        lambda scale: scalp.heights(scale * points), sizes[0] / sizes[1]
+    )
+    return float(fit.x[0])
 
 
 def _by_shape(points: np.ndarray, scalp: Scalp) -> np.ndarray:

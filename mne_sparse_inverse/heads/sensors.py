@@ -3,43 +3,79 @@
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 
-from .electrodes import placed, sound_montage
-from .scalp import fit_to_template
+from .electrodes import MIN_ELECTRODES, Positions, placed, sound_montage
+from .scalp import MIN_WARP, Scalp, align, fit_warp, is_nominal
 
 # An electrode's ``loc`` has room that MNE leaves unused, and that FIF files keep. A
 # moved one holds there its recorded position, and the misfit left on the template.
 RECORDED, MISFIT = slice(6, 9), 9
 
 
-def sound_sensors(info: mne.Info, *, may_turn: bool, on_template: bool) -> mne.Info:
-    """Return ``info``, or a copy whose electrodes are in metres and on the head."""
+def sound_sensors(
+    info: mne.Info, *, may_turn: bool, on_template: bool, may_warp: bool
+) -> tuple[mne.Info, np.ndarray | None]:
+    """Bring the electrodes to metres and onto the head, in a copy of ``info``.
+
+    If the template is to be warped, also return the affine from this head to its own.
+    """
     info = _located(info)
-    kinds = info.get_channel_types()
-    has_meg = bool({"mag", "grad"} & set(kinds))  # whose frame the electrodes share
+    has_meg = bool({"mag", "grad"} & set(info.get_channel_types()))
     if has_meg and info["dev_head_t"] is None:
         raise ValueError(
             "The head's position in the helmet is unknown: set info['dev_head_t'], or "
             "give a forward made from the original recording."
         )
-    if "eeg" not in kinds:
-        return info
     recorded = _electrodes(info)
+    # Beside MEG, the electrodes share the helmet's frame, and must stay in it.
     montage = sound_montage(recorded, may_turn=may_turn and not has_meg)
-    misfit = 0.0
-    if on_template and not has_meg and (fitted := fit_to_template(placed(montage))):
-        montage = mne.channels.make_dig_montage(fitted[0], coord_frame="head")
-        misfit = fitted[1]
-        mne.utils.logger.info("Fitted the electrodes to the template's scalp")
+    warp, misfit = None, 0.0
+    if on_template:
+        positions, warp, misfit = _on_template(montage, not has_meg, may_warp)
+        if positions:
+            montage = mne.channels.make_dig_montage(positions, coord_frame="head")
     if montage is recorded:
-        return info
+        return info, warp
     moved = info.copy().set_montage(montage, on_missing="ignore", verbose="error")
     for ours, theirs in zip(moved["chs"], info["chs"]):
         if ours["kind"] == FIFF.FIFFV_EEG_CH:
             ours["loc"][RECORDED], ours["loc"][MISFIT] = theirs["loc"][:3], misfit
         else:
             ours["loc"] = theirs["loc"]
-    return moved
+    return moved, warp
+
+
+def _on_template(
+    montage: mne.channels.DigMontage, may_move: bool, may_warp: bool
+) -> tuple[Positions, np.ndarray | None, float]:
+    """Return electrodes on the scalp, any warp, and the misfit that a fit has left."""
+    scalp, positions = Scalp(), placed(montage)
+    electrodes = np.reshape(list(positions.values()), (-1, 3))
+    is_cap = len(positions) >= MIN_ELECTRODES
+    affine = align(positions, scalp) if is_cap and may_move else None
+    measured = electrodes[: len(electrodes) * (is_cap and not is_nominal(positions))]
+    if (shape := montage.get_positions()["hsp"]) is not None:
+        # The template's face is blurred, so only points above the fiducials count.
+        measured = np.vstack([measured, shape[shape[:, 2] > 0]])
+    warp = None
+    if may_warp and len(measured) >= MIN_WARP:
+        affine = warp = fit_warp(measured, scalp, affine)
+        mne.utils.logger.info(
+            f"Warped the template to {len(measured)} digitised points"
+        )
+    elif affine is not None:
+        mne.utils.logger.info("Fitted the electrodes to the template's scalp")
+    if not positions:
+        return {}, warp, 0.0
+    misfit = 0.0
+    if affine is not None:
+        electrodes = apply_trans(affine, electrodes)
+        misfit = float(np.abs(scalp.heights(electrodes)).mean())
+    electrodes = scalp.project(scalp.project(electrodes))
+    if warp is not None:
+        electrodes = apply_trans(np.linalg.inv(warp), electrodes)
+    return dict(zip(positions, electrodes)), warp, misfit
 
 
 def has_position(channel: dict) -> bool:

@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from .freesurfer import CONDUCTIVITY, LAYERS
@@ -19,25 +20,89 @@ HELMET_GAP = 0.02  # m between scalp and coils: the wall of a dewar
 
 
 def template_head(
-    bem: mne.bem.ConductorModel | None, step: float, has_eeg: bool, clearance: float
+    bem: mne.bem.ConductorModel | None,
+    spacing: float | str,
+    has_eeg: bool,
+    clearance: float,
+    to_head: np.ndarray | None,
 ) -> Head:
-    """Return a grid in fsaverage's skull, its BEM, and a description."""
-    bem = bem or template_bem(3 if has_eeg else 1)
+    """Return fsaverage's cortex or a grid in its skull, its BEM, and a description.
+
+    With ``to_head``, an affine from its MRI, both are warped to head coordinates.
+    """
+    n_layers = 3 if has_eeg else 1
     with TemporaryDirectory() as directory:
-        src = mne.setup_volume_source_space(
-            pos=step,
-            mri=_blank_mri(Path(directory)),
-            mindist=clearance,
-            verbose="error",
-            **{"sphere" if bem["is_sphere"] else "bem": bem},
-        )
-    src[0].update(subject_his_id="fsaverage", mri_volume_name="fsaverage")
-    return src, bem, f"a grid of {step:g} mm in the fsaverage template"
+        if isinstance(spacing, str):
+            src, name = _cortex(spacing, Path(directory)), f"the {spacing} cortex of"
+        else:
+            bounds = {"surface": _inner_skull()}
+            if bem is not None:
+                bounds = {"sphere" if bem["is_sphere"] else "bem": bem}
+            src, name = (
+                mne.setup_volume_source_space(
+                    pos=spacing,
+                    mri=_blank_mri(Path(directory)),
+                    mindist=clearance,
+                    verbose="error",
+                    **bounds,
+                ),
+                f"a grid of {spacing:g} mm in",
+            )
+            src[0].update(subject_his_id="fsaverage", mri_volume_name="fsaverage")
+    if to_head is None:
+        return src, bem or template_bem(n_layers), f"{name} the fsaverage template"
+    for space in src:
+        space["rr"] = apply_trans(to_head, space["rr"])
+        normals = space["nn"] @ np.linalg.inv(to_head[:3, :3])
+        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+        space["nn"] = normals / np.where(lengths, lengths, 1)
+    return src, _solve_bem(n_layers, to_head), f"{name} the warped fsaverage template"
 
 
 @cache
 def template_bem(n_layers: int) -> mne.bem.ConductorModel:
-    """Solve fsaverage's BEM. Its outer skull, which MNE lacks, is an offset."""
+    """Solve fsaverage's BEM."""
+    return _solve_bem(n_layers, np.eye(4))
+
+
+def write_cortex(folder: Path) -> None:
+    """Lay nilearn's fsaverage5 out as the surfaces of a FreeSurfer subject."""
+    from nilearn import datasets, surface
+
+    (folder / "surf").mkdir(parents=True, exist_ok=True)
+    files = datasets.fetch_surf_fsaverage("fsaverage5")
+    for hemi, side in (("lh", "left"), ("rh", "right")):
+        for name in ("white", "sphere", "sphere.reg"):
+            mesh = surface.load_surf_mesh(files[f"{name.split('.')[0]}_{side}"])
+            path = folder / "surf" / f"{hemi}.{name}"
+            mne.write_surface(path, mesh.coordinates, mesh.faces, overwrite=True)
+
+
+def _cortex(spacing: str, root: Path) -> mne.SourceSpaces:
+    """Use fsaverage5, whose vertices are the first 10,242 of fsaverage."""
+    if spacing != "all" and int(spacing[3:]) > {"ico": 5, "oct": 6}[spacing[:3]]:
+        raise ValueError(
+            f"The built-in cortex is too coarse for spacing={spacing!r}. Use at most "
+            "'ico5' or 'oct6', or give the subjects_dir that holds fsaverage."
+        )
+    write_cortex(root / "fsaverage")
+    return mne.setup_source_space(
+        "fsaverage", spacing, subjects_dir=root, add_dist=False, verbose="error"
+    )
+
+
+def _inner_skull() -> dict:
+    """Return the BEM's inner surface, in mm."""
+    surface = _layers(1, np.eye(4))[0]
+    return {"rr": surface["rr"] * 1e3, "tris": surface["tris"]}
+
+
+def _solve_bem(n_layers: int, affine: np.ndarray) -> mne.bem.ConductorModel:
+    return mne.make_bem_solution(_layers(n_layers, affine), verbose="error")
+
+
+def _layers(n_layers: int, affine: np.ndarray) -> list[dict]:
+    """Make the BEM's surfaces. The outer skull, which MNE lacks, is an offset."""
     skull = template_surface("inner_skull-bem")
     centre = skull["rr"].mean(axis=0)
     radii, outward = _polar(skull["rr"] - centre)
@@ -49,12 +114,11 @@ def template_bem(n_layers: int) -> mne.bem.ConductorModel:
         folder = Path(directory, "fsaverage", "bem")
         folder.mkdir(parents=True)
         for layer, offset in zip(LAYERS, (0, SKULL_THICKNESS, depth)):
-            points = (skull["rr"] + offset * outward) * 1e3
+            points = apply_trans(affine, skull["rr"] + offset * outward) * 1e3
             mne.write_surface(folder / f"{layer}.surf", points, skull["tris"])
-        surfaces = mne.make_bem_model(
+        return mne.make_bem_model(
             "fsaverage", 3, CONDUCTIVITY[:n_layers], directory, verbose="error"
         )
-    return mne.make_bem_solution(surfaces, verbose="error")
 
 
 def make_template_info(system: str = "neuromag") -> mne.Info:
@@ -77,8 +141,8 @@ def make_template_info(system: str = "neuromag") -> mne.Info:
     coils = np.array([channel["loc"][:3] for channel in info["chs"]])
     head = template_surface("head")
     to_head = mne.transforms.invert_transform(mne.read_trans(TEMPLATE_TRANS))
-    scalp = mne.transforms.apply_trans(to_head, head["rr"])
-    normals = mne.transforms.apply_trans(to_head, head["nn"], move=False)
+    scalp = apply_trans(to_head, head["rr"])
+    normals = apply_trans(to_head, head["nn"], move=False)
     tree = KDTree(scalp)
 
     def misfit(shift: np.ndarray) -> float:

@@ -12,7 +12,7 @@ from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
 from ..inputs.source_space import SourceSpace, read_source_space
-from .atlases import VOLUME, Lut, named_voxels
+from .atlases import VOLUME, Lut, named_voxels, template_atlas
 
 LABEL_REACH = 0.010  # m: from a source in white matter or fluid to the grey it names
 SAME_SURFACE = 0.003  # m: the thickness of the cortex
@@ -70,6 +70,8 @@ class Anatomy:
         if path.suffix == ".annot":
             places, names = self._labelled_vertices(path.stem.removeprefix("lh."))
         else:
+            if path == template_atlas():
+                lut = lut or path.with_suffix(".txt")
             image, voxels, names = named_voxels(path, lut)
             places = apply_trans(self._voxels_to_mri(image, path), voxels) / 1e3
         return KDTree(places, balanced_tree=False), names
@@ -106,9 +108,14 @@ class Anatomy:
 
     def _atlas_file(self, atlas: str | PathLike | None) -> Path:
         if atlas is None:
-            return self.file(
-                "mri/aparc+aseg.mgz", "label/lh.aparc.annot", "mri/aseg.mgz"
-            )
+            try:
+                return self.file(
+                    "mri/aparc+aseg.mgz", "label/lh.aparc.annot", "mri/aseg.mgz"
+                )
+            except FileNotFoundError:
+                if self.subject != "fsaverage":
+                    raise
+                return template_atlas()
         path, name = Path(atlas).expanduser(), str(atlas)
         if VOLUME.search(name) and path.is_file():
             return path

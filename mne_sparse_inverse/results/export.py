@@ -16,7 +16,7 @@ def peak_volume(record: Record, anatomy: Anatomy) -> Any:
     """Paint each active point's peak current as a blob one grid step wide."""
     import nibabel
 
-    mri, space, image = anatomy.mri(), record.space, record.image
+    mri, space, image = _reference(anatomy), record.space, record.image
     steps = VOXEL / np.array(mri.header.get_zooms()[:3], float)
     resize = np.diag([*steps, 1])
     shape = np.ceil(mri.shape[:3] / steps).astype(int)
@@ -39,3 +39,16 @@ def peak_volume(record: Record, anatomy: Anatomy) -> Any:
     nifti.header.set_xyzt_units("mm")
     nifti.header["descrip"] = b"peak current in nAm"
     return nifti
+
+
+def _reference(anatomy: Anatomy) -> Any:
+    """Return the T1, or for the template without one an empty volume in its space."""
+    import nibabel
+
+    try:
+        return anatomy.mri()
+    except FileNotFoundError:
+        if anatomy.subject != "fsaverage":
+            raise
+    affine = [[-2, 0, 0, 128], [0, 0, 2, -128], [0, -2, 0, 128], [0, 0, 0, 1.0]]
+    return nibabel.MGHImage(np.zeros((128, 128, 128), np.uint8), np.array(affine))

@@ -168,7 +168,8 @@ class Localization:
             MRI and MNI coordinates, the hemisphere and the region.
         atlas : str | path-like | None
             A volume such as ``"aparc+aseg"``, or an annotation such as
-            ``"aparc"``; by default the first of these that exists, else ``"aseg"``.
+            ``"aparc"``; by default the first of these that exists, else ``"aseg"``,
+            and on the template without any of them the AAL atlas.
             Or the path of any volume in the subject's scanner space.
         lut : path-like | dict | None
             The names of the volume's numbers: a FreeSurfer colour table, a BIDS
@@ -234,7 +235,7 @@ class Localization:
     def to_nifti(
         self, *, subject: str | None = None, subjects_dir: Folder = None
     ) -> "nibabel.Nifti1Image":
-        """Make a volume of peak currents that overlays the subject's T1.
+        """Make a volume of peak currents that overlays the T1, or MNI space.
 
         Parameters
         ----------
@@ -320,8 +321,7 @@ class Localization:
 
     @property
     def _is_on_template(self) -> bool:
-        space = self._record.space
-        return space.subject == "fsaverage" and space.kind not in ("surface", "mixed")
+        return self._record.space.subject == "fsaverage"
 
     def _summary(self) -> str:
         count = len(self.positions)

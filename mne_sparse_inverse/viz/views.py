@@ -92,8 +92,8 @@ def draw_sources(views: Views, record: "Record") -> None:
             is_cut = views.cut is None or abs(place - views.cut)[depth] < IN_SLICE
             x, y = place[plane]
             if record.patches:
-                covered = record.patches[k]["pos"] - record.space.head_to_mri[:3, 3]
-                covered = views.place(covered @ record.space.head_to_mri[:3, :3])
+                to_head = np.linalg.inv(record.space.head_to_mri)
+                covered = views.place(apply_trans(to_head, record.patches[k]["pos"]))
                 ax.scatter(*covered.T[plane], 4, color(k), alpha=0.3, lw=0, zorder=1.5)
             ax.plot(*stick.T[plane], color=color(k), lw=2, path_effects=halo)
             face, edge = (color(k), "white") if is_cut else ("white", color(k))
