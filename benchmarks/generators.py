@@ -1,4 +1,4 @@
-"""Patches of one person's cortex, and their fields at a cap that sits a little askew."""
+"""Patches of one person's cortex, and their fields at a cap that sits askew."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -122,7 +122,9 @@ def _compute_fields(skull: float) -> np.ndarray:
     for part in np.array_split(np.arange(len(fields)), 8):
         points = {"rr": surface.places[part], "nn": surface.normals[part]}
         src = mne.setup_volume_source_space(pos=points)
-        forward = mne.make_forward_solution(info, mne.Transform("head", "mri"), src, bem)
+        forward = mne.make_forward_solution(
+            info, mne.Transform("head", "mri"), src, bem
+        )
         inside = part[forward["src"][0]["vertno"]]
         gain = forward["sol"]["data"].reshape(len(caps), -1, 3)
         fields[inside] = np.einsum("cki,ki->kc", gain, surface.normals[inside])
@@ -132,7 +134,7 @@ def _compute_fields(skull: float) -> np.ndarray:
 def draw_patch(
     place: np.ndarray, direction: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the vertices, signed areas and MNI centroid of the best of four patches."""
+    """Return the vertices, signed areas and MNI centroid of the best of four draws."""
     surface, options = cortex(), []
     in_mni = apply_trans(surface.to_mni, surface.places)
     for centre in place + rng.normal(0, SCATTER, (4, 3)):

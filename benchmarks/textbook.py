@@ -79,7 +79,7 @@ def to_mni(positions: np.ndarray) -> np.ndarray:
 
 
 def score(found: np.ndarray, spreads: np.ndarray | None, true: np.ndarray) -> dict:
-    """Compare sources in the template's head coordinates with centroids in MNI space."""
+    """Compare sources, in the template's head coordinates, with MNI centroids."""
     true = apply_trans(np.linalg.inv(mne.read_trans(TEMPLATE_TRANS)["trans"]), true)
     gaps = cdist(found, true)
     inside = np.nan

@@ -1,24 +1,26 @@
 """The sources of a rhythm, or of a steady response."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from math import comb
 from numbers import Real
 from typing import Any
 
 import mne
 import numpy as np
 
-from ..inputs.channels import examples, match_names
+from ..inputs.bands import Sets, read_sets
+from ..inputs.channels import examples
+from ..inputs.placement import check_same_head
 from ..inputs.preparation import prepare_stretch
 from ..inputs.recording import (
     Recording,
     check_recording,
-    find_baseline,
     find_samples,
     read_samples,
 )
 from ..inputs.samples import thin_whole
 from ..inputs.setup import Setup, setup_from_noise
-from ..inputs.spectra import band_amplitudes, read_spectrum
+from ..inputs.spectra import band_amplitudes
 from ..methods.pipeline import Run, announce, plain
 from ..methods.table import find_adapter
 from ..noise.algebra import side_by_side
@@ -30,16 +32,6 @@ from ..solvers.solution import Solution
 from .rhythms import Finding, changed_sources, steady_sources
 
 MAX_COLUMNS = 8000  # behind the whitener; a cost limit
-MIN_SEGMENTS = 2  # in each set, to show how power varies
-
-
-@dataclass(frozen=True, eq=False)
-class Sets:
-    """The band's columns and those to compare with, (n_segments, n_channels, n)."""
-
-    ours: np.ndarray
-    theirs: np.ndarray
-    name: str  # of the comparison
 
 
 def localize_band(
@@ -104,7 +96,7 @@ def localize_band(
     with mne.use_log_level(verbose):
         inst, control, rows = _aligned(inst, control)
         window = find_samples(inst, tmin, tmax, "tmin and tmax")
-        sets = _read_sets(inst, control, rows, window, noise_window, (fmin, fmax))
+        sets = read_sets(inst, control, rows, window, noise_window, (fmin, fmax))
         is_locked = isinstance(inst, mne.Evoked)
         noise = np.hstack(
             [side_by_side(own) for own in (sets.theirs, sets.ours)[: 2 - is_locked]]
@@ -113,25 +105,15 @@ def localize_band(
         setup = setup_from_noise(
             inst.info, noise, sets.ours.shape[2], forward, None, **run.for_noise
         )
-        ours, theirs = (
-            own[:, setup.channels.in_data] for own in (sets.ours, sets.theirs)
-        )
+        sets = sets.on_channels(setup.channels.in_data)
+        if control is not None:
+            setup = _with_control(setup, inst.info, control.info)
         if is_locked:
-            setup, findings = steady_sources(run, setup, ours[0])
+            setup, findings = steady_sources(run, setup, sets.ours[0])
         else:
             rises_only = control is None and noise_window is None
-            setup, findings = changed_sources(
-                setup, ours, theirs, max_sources, rises_only
-            )
-        record = _record(
-            run,
-            setup,
-            findings,
-            Sets(ours, theirs, sets.name),
-            inst,
-            window,
-            (fmin, fmax),
-        )
+            setup, findings = changed_sources(setup, sets, max_sources, rises_only)
+        record = _record(run, setup, findings, sets, inst, window, (fmin, fmax))
         return announce(record)
 
 
@@ -166,59 +148,12 @@ def _aligned(inst: Recording, control: Any) -> tuple[Recording, Any, np.ndarray]
     return inst, control, mne.pick_types(inst.info, ref_meg=False, **kinds)
 
 
-def _read_sets(
-    inst: Recording,
-    control: Any,
-    rows: np.ndarray,
-    window: slice,
-    noise_window: Any,
-    band: tuple[float, float],
-) -> Sets:
-    spectrum, is_locked = (
-        read_spectrum(inst, rows, window, *band),
-        isinstance(inst, mne.Evoked),
-    )
-    if control is not None:
-        names = np.array(inst.ch_names)[rows]
-        own = match_names(list(names), control.ch_names)
-        if (own < 0).any():
-            raise ValueError(
-                f"control lacks {examples(names[own < 0])}. Mark them bad."
-            )
-        start, stop = inst.times[[window.start, window.stop - 1]]
-        is_alike = isinstance(control, mne.BaseEpochs) and not isinstance(
-            inst, mne.io.BaseRaw
-        )
-        covers = (
-            is_alike
-            and control.times[0] - 1e-6 <= start
-            and stop <= control.times[-1] + 1e-6
-        )
-        start, stop = (start, stop) if covers else (None, None)
-        span = find_samples(control, start, stop, "control")
-        inside = read_spectrum(control, own, span, *band).inside
-        theirs = np.zeros((len(inside), inst.info["nchan"], inside.shape[2]))
-        theirs[:, rows] = inside[:, own] / np.sqrt(getattr(inst, "nave", 1))
-        name = "the control"
-    elif noise_window is not None:
-        other, name = (
-            read_spectrum(inst, rows, find_baseline(inst, noise_window), *band),
-            "noise_window",
-        )
-        theirs = (
-            np.concatenate([other.inside, other.beside(rows)], 2)
-            if is_locked
-            else other.inside
-        )
-    else:
-        theirs, name = spectrum.beside(rows), "the neighbouring frequencies"
-    if min(len(spectrum.values), len(theirs)) < (1 if is_locked else MIN_SEGMENTS):
-        raise ValueError(
-            f"There are {len(spectrum.values)} usable segments, and {len(theirs)} of "
-            f"{name}. Give more epochs or a longer recording; for one stretch, give an "
-            "Evoked."
-        )
-    return Sets(spectrum.inside, theirs, name)
+def _with_control(setup: Setup, info: mne.Info, control: mne.Info) -> Setup:
+    """Refuse a control whose head lay elsewhere, and record a small shift."""
+    uses_meg = np.isin(setup.channels.kinds, ("mag", "grad")).any()
+    shift = check_same_head(info, control, bool(uses_meg), "control")
+    placement = replace(setup.findings.placement, between=shift)
+    return replace(setup, findings=replace(setup.findings, placement=placement))
 
 
 def _record(
@@ -289,6 +224,16 @@ def _record(
     )
     notes = complete_notes(prepared, solution, sources, at_edge, found)
     notes.pop("noise", None)  # it counts samples in time
+    counts = [len(np.unique(units)) for units in sets.units]
+    if (
+        not isinstance(inst, mne.Evoked)
+        and comb(sum(counts), counts[0]) * problem.false_alarm < 1
+    ):
+        notes["noise"] = (
+            f"Relabelling {counts[0]} and {counts[1]} segments that do not overlap "
+            f"cannot test at false_alarm={problem.false_alarm:g}: give more data, or "
+            "raise it."
+        )
     p_values = np.array([own.p_value for own in findings])
     verdict = Verdict(p_values, np.tile(times[[0, -1]], (len(sources), 1)), None, notes)
     record = run.record(prepared, solution, verdict)

@@ -18,12 +18,8 @@ from ..noise.model_error import USUAL_ERROR
 from ..results.localization import Localization
 from ..results.notes import BLINK, EYES, complete_notes
 from ..results.record import Record, Verdict
-from ..solvers.fitting.dipole_search import describe
-from ..solvers.fitting.guidance import Guide
-from ..solvers.fitting.maps import fit_map
-from ..solvers.geometry.fitter import Fitter
-from ..solvers.geometry.interpolation import why_not_smooth
-from ..solvers.selection import Selector
+from ..solvers.fitting.maps import describe_map, fit_map
+from ..solvers.geometry.dipoles import misfit_of
 from ..solvers.solution import Solution, group_solution
 
 if TYPE_CHECKING:
@@ -161,18 +157,15 @@ def _component(
 def _judged(prepared: Prepared, scale: float) -> tuple[Solution, dict[str, list[str]]]:
     """Fit a map, unless it is that of one channel, of the eyes, or of the body."""
     problem = prepared.problem
-    fitter = Fitter(problem, problem.data, not why_not_smooth(problem))
-    fitter.ties.midline = read_midline(prepared)
-    dipoles = fit_map(fitter)
-    total = np.sum(problem.data**2)
-    left, findings = dipoles.unexplained / total, dict[str, list[str]]()
+    search, fit = fit_map(problem, read_midline(prepared))
+    dipoles, total = fit.dipoles, np.sum(problem.data**2)
+    left = misfit_of(search.model.fields(dipoles), problem.data) / total
+    findings = dict[str, list[str]]()
     shares = (unit_rows(problem.whitener.T) @ problem.data[:, 0]) ** 2 / total
     heights = problem.grid.heights(dipoles.positions)
     is_outside = heights > -problem.grid.spacing / 2
     to_eyes = np.linalg.norm(dipoles.positions[:, None] - EYES, axis=2).min(axis=1)
-    sizes = (
-        np.linalg.norm(dipoles.moments, axis=1) * np.abs(dipoles.courses[:, 0]) / scale
-    )
+    sizes = np.linalg.norm(dipoles.moments, axis=1) * search.model.moment / scale
     floor = np.quantile(problem.positions[:, 2], 0.1)
     if shares.max() > max(0.5, 1 - left - DIPOLAR):
         name = prepared.channels.names[shares.argmax()]
@@ -198,6 +191,4 @@ def _judged(prepared: Prepared, scale: float) -> tuple[Solution, dict[str, list[
             "a dipole lies at the edge of the source space: look at the component's "
             "spectrum for muscle"
         ]
-    fitter.ties.frozen.update(dipoles.sites)  # a map has no noise to average over
-    solution = describe(Selector(fitter), Guide.none(problem), dipoles, None)
-    return replace(solution, has_uncertainty=True), findings
+    return describe_map(search, fit), findings

@@ -4,17 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..inputs.bands import Sets
+from ..inputs.guidance import read_prior
 from ..inputs.preparation import prepare_stretch
 from ..inputs.setup import Setup
 from ..methods.pipeline import Run
 from ..noise.contrast import strongest_change
 from ..noise.model_error import LARGEST_ERROR
-from ..solvers.fitting.dipole_search import describe
-from ..solvers.fitting.guidance import Guide
-from ..solvers.geometry.fitter import Fitter
-from ..solvers.geometry.interpolation import why_not_smooth
+from ..solvers.fitting.maps import describe_map, map_search
+from ..solvers.geometry.interpolation import GridGain, SmoothGain
+from ..solvers.geometry.prior import Prior
+from ..solvers.geometry.search import log_probability
 from ..solvers.plausibility import source_p_values
-from ..solvers.selection import Selector
+from ..solvers.problem import Problem
 from ..solvers.solution import Source
 
 # Of the sensors' variance. A pattern errs by the head model more than by noise, and
@@ -59,54 +61,64 @@ def steady_sources(
 
 def changed_sources(
     setup: Setup,
-    ours: np.ndarray,
-    theirs: np.ndarray,
+    sets: Sets,
     max_sources: int,
     rises_only: bool,
 ) -> tuple[Setup, list[Finding]]:
-    """Fit a dipole to the pattern of one significant change after another."""
+    """Fit a dipole or a pair to the pattern of one significant change after another."""
+    prior = read_prior(prepare_stretch(setup), None)
     setup = replace(setup, problem=setup.problem.loaded(LOADING))
     problem, findings = setup.problem, list[Finding]()
-    sets = problem.whitener @ ours, problem.whitener @ theirs
+    white = problem.whitener @ sets.ours, problem.whitener @ sets.theirs
     found, p_value = np.zeros((0, len(problem.data))), 0.0
     while len(findings) < max_sources and len(found) < len(problem.data) / 3:
         change = strongest_change(
-            sets, problem.probes.fields, found, problem.false_alarm, rises_only
+            white,
+            sets.units,
+            problem.probes.fields,
+            found,
+            problem.false_alarm,
+            rises_only,
         )
         if change is None:
             break
         p_value = max(p_value, change.p_value)
-        finding = _fitted(setup, change.pattern, found, p_value)
-        # The dipole and not its pattern, which may hold the other hemisphere too.
-        found = np.vstack([found, finding.source.topographies[0]])
-        gaps = (
-            np.linalg.norm(own.source.position - finding.source.position)
-            for own in findings
-        )
-        if min(gaps, default=np.inf) > SAME_PLACE:
-            findings.append(finding)
-    return setup, findings
+        new = _fitted(problem, prior, change.pattern, found, p_value)
+        # The dipoles and not their pattern, which may hold another source too.
+        found = np.vstack([found, *(own.source.topographies[0] for own in new)])
+        places = np.reshape([own.source.position for own in findings], (-1, 3))
+        for finding in new:
+            gaps = np.linalg.norm(places - finding.source.position, axis=1)
+            if gaps.min(initial=np.inf) > SAME_PLACE:
+                findings.append(finding)
+    return setup, findings[:max_sources]
 
 
 def _fitted(
-    setup: Setup, pattern: np.ndarray, found: np.ndarray, p_value: float
-) -> Finding:
-    """Fit one dipole to a pattern from which the fields ``found`` were projected."""
-    problem = setup.problem
-    data = (
-        pattern[:, None]
-        * np.sqrt(len(pattern))
-        / LARGEST_ERROR
-        / np.linalg.norm(pattern)
+    problem: Problem,
+    prior: Prior,
+    pattern: np.ndarray,
+    found: np.ndarray,
+    p_value: float,
+) -> list[Finding]:
+    """Fit a dipole or a pair to a pattern from which ``found`` were projected."""
+    size = np.sqrt(len(pattern)) / LARGEST_ERROR / np.linalg.norm(pattern)
+    blind = problem.without(found).with_white_data(size * pattern[:, None])
+    search = map_search(blind, prior)
+    fit = max(
+        search.added(search.model.nothing(), search.proposer), key=log_probability
     )
-    pick = Fitter(problem, data, False).scanner.best(list(found))
-    if len(found):  # put back what the dipole has along them
-        fields = np.vstack([found, pick.topography])
-        weights = np.linalg.lstsq(fields.T, data)[0]
-        data = data - found.T @ weights[:-1]
-    single = problem.with_white_data(data)
-    fitter = Fitter(single, data, not why_not_smooth(single))
-    dipoles = fitter.refit(fitter.at([pick]))
-    fitter.ties.frozen.update(dipoles.sites)
-    (source,) = describe(Selector(fitter), Guide.none(single), dipoles, None).sources
-    return Finding(source, data[:, 0] / source.amplitude[0], p_value)
+    solution = describe_map(search, fit)
+    left = (blind.data - solution.fitted)[:, 0] / len(solution.sources)
+    gain = SmoothGain(problem) if search.model.off_grid else GridGain(problem)
+    findings = []
+    for source in solution.sources:
+        moment = source.orientation
+        if problem.is_fixed:
+            moment = (
+                moment[None] @ problem.normals[problem.grid.nearest(source.position)]
+            )
+        field = moment @ gain(source.position[None])[0, 0]
+        whole = replace(source, topographies=field[None])
+        findings.append(Finding(whole, field + left / source.amplitude[0], p_value))
+    return findings

@@ -7,21 +7,33 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..solvers.fitting.guidance import Guide
-from ..solvers.geometry.ties import Midline
+from ..solvers.geometry.prior import Prior
+from ..solvers.geometry.sets import Midline
+from .cortex import place_weights
 from .preparation import Prepared
 from .source_space import forward_to_head
 
+# m along each axis: how far the template misplaces a source, beyond what a fit shows.
+# Chosen by trial, on the textbook suite's tuning runs.
+TEMPLATE_SHIFT = 0.003
 LEAST_REACH = 0.01  # m: from the middle of a gyrus to the nearest point of the cortex
 # m, at the brain's rim. A plane fitted to the cortex is no better than this.
 SAME_PLANE, BRAIN_RADIUS = 0.005, 0.07
 
 
-def read_guide(prepared: Prepared, known: Any, symmetric: bool, within: Any) -> Guide:
-    """Turn ``known``, ``symmetric`` and ``within`` into arrays."""
-    return Guide(
-        _known(prepared, known),
-        read_midline(prepared) if symmetric else None,
-        _allowed(prepared, within),
+def read_guide(prepared: Prepared, known: Any, within: Any) -> Guide:
+    """Turn ``known`` and ``within`` into arrays."""
+    return Guide(_known(prepared, known), _allowed(prepared, within))
+
+
+def read_prior(prepared: Prepared, symmetric: bool | None) -> Prior:
+    """Say where sources are likely, and whether they may or must come in pairs."""
+    is_template = prepared.space.subject == "fsaverage"
+    return Prior(
+        place_weights(prepared.space),
+        read_midline(prepared) if symmetric is None or symmetric else None,
+        bool(symmetric),
+        misplacement=TEMPLATE_SHIFT * is_template,
     )
 
 

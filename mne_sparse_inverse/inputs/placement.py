@@ -19,6 +19,9 @@ class Placement:
 
     shift: float
     template_misfit: float  # 0 unless the electrodes were fitted to the template
+    between: float = (
+        0.0  # from one recording to another that it is compared or pooled with
+    )
 
 
 def check_placement(
@@ -45,6 +48,27 @@ def check_placement(
                 f"{1e3 * shift:.0f} mm. Compute forward from this recording's info."
             )
     return Placement(max(shifts.values()), misfit)
+
+
+def head_shift(info: mne.Info, other: mne.Info) -> float:
+    """Return how far the MEG sensors lie from those of another recording of a head."""
+    frames = [info["dev_head_t"], other["dev_head_t"]]
+    rows = mne.pick_types(info, meg=True, ref_meg=False)
+    places = np.nan_to_num([info["chs"][k]["loc"][:3] for k in rows]).reshape(-1, 3)
+    return 0.0 if None in frames else _distance(places, places, frames)
+
+
+def check_same_head(
+    info: mne.Info, other: mne.Info, uses_meg: bool, name: str
+) -> float:
+    """Return the head's shift, unless it is enough to pass for a change in power."""
+    if (shift := head_shift(info, other) if uses_meg else 0.0) > MAX_SHIFT:
+        raise ValueError(
+            f"{name} has another head position: the sensors differ by "
+            f"{1e3 * shift:.0f} mm. Bring the recordings to one position, with the "
+            "destination of mne.preprocessing.maxwell_filter."
+        )
+    return shift
 
 
 def modelled_info(info: mne.Info, forward: mne.Forward, channels: Channels) -> mne.Info:

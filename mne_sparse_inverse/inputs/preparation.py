@@ -15,6 +15,10 @@ from .samples import Whole
 from .setup import Findings, Setup, make_setup
 from .source_space import SourceSpace
 
+# Of an electrode's signal: its error on the template, from its place and the skull
+# under it. Chosen by trial, on the textbook suite's tuning runs.
+TEMPLATE_ERROR = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
@@ -27,6 +31,12 @@ class Prepared:
     evoked: mne.Evoked  # the plain average's window on the channels in use, projected
     findings: Findings
     whole: Whole  # projected, in the order of ``evoked``
+
+    @property
+    def least_sensor_error(self) -> float:
+        """The error that each sensor's signal has, even if the data do not show it."""
+        has_eeg = "eeg" in self.channels.kinds
+        return TEMPLATE_ERROR * (has_eeg and self.space.subject == "fsaverage")
 
 
 def prepare(

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..noise.baseline import MIN_BASELINE
+from ..noise.overlap import find_blocks
 from ..noise.trials import Trials
 from ..solvers.problem import check_memory
 from .channels import examples
@@ -14,6 +15,7 @@ from .channels import examples
 Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
 
 MAX_VALUES = 2**25  # in all trials together; a cost limit of 256 MiB a copy
+N_COMPARED = 6  # channels in which epochs are searched for shared samples; a cost limit
 
 
 def check_recording(inst: Any) -> None:
@@ -106,12 +108,12 @@ def read_trials(
 ) -> Trials:
     """Read the trials; if they are too large, the means of groups of them.
 
-    Such means are as independent as the trials, so every test stays valid.
+    Such means of neighbours are independent even if the trials overlap.
     """
     samples = np.r_[window, baseline]
     n_groups = min(len(epochs), max(MAX_VALUES // (len(rows) * len(samples)), 2))
     step = max(MAX_VALUES // 8 // (epochs.info["nchan"] * len(epochs.times)), 1)
-    labels = np.arange(len(epochs)) % n_groups
+    labels = np.arange(len(epochs)) * n_groups // len(epochs)
     sums = np.zeros((n_groups, len(rows), len(samples)))
     for first in range(0, len(epochs), step):
         item = slice(first, first + step)
@@ -120,7 +122,18 @@ def read_trials(
             sums[label] += trial[np.ix_(rows, samples)]
     sums /= np.bincount(labels)[:, None, None]
     n_times = window.stop - window.start
-    return Trials(sums[..., :n_times], sums[..., n_times:], epochs.info["sfreq"])
+    blocks = read_blocks(epochs, rows) if n_groups == len(epochs) else None
+    return Trials(
+        sums[..., :n_times], sums[..., n_times:], epochs.info["sfreq"], blocks
+    )
+
+
+def read_blocks(epochs: mne.BaseEpochs, rows: np.ndarray) -> np.ndarray | None:
+    """Label the runs of epochs that share samples, if any do."""
+    few = rows[:: -(-len(rows) // N_COMPARED)]
+    return find_blocks(
+        np.nan_to_num(epochs.get_data(few, verbose="error"), posinf=0, neginf=0)
+    )
 
 
 def read_samples(

@@ -50,10 +50,10 @@ class Samples:
 
     def on_channels(self, kept: np.ndarray) -> "Samples":
         """Keep some channels alone."""
-        trials = self.trials and Trials(
-            self.trials.window[:, kept],
-            self.trials.baseline[:, kept],
-            self.trials.sfreq,
+        trials = self.trials and replace(
+            self.trials,
+            window=self.trials.window[:, kept],
+            baseline=self.trials.baseline[:, kept],
         )
         parts = ("window", "baseline", "offset", "around")
         picked: dict[str, Any] = {name: getattr(self, name)[kept] for name in parts}

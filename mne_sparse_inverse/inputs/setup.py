@@ -14,7 +14,6 @@ from tqdm.auto import tqdm
 from ..noise.algebra import project
 from ..noise.baseline import MIN_BASELINE
 from ..noise.estimation import Noise, Observed, estimate_noise
-from ..noise.trials import Trials
 from ..solvers.problem import Problem
 from ..solvers.screening import find_pulses, inexplicable_channels
 from .channels import Channels, select_channels
@@ -25,7 +24,7 @@ from .ranks import read_modalities, warn_of_ranks
 from .recording import Recording, check_recording
 from .samples import Samples, bridge_over, read_recording
 from .sanity import check_offset, check_units, find_flat
-from .source_space import SourceSpace, read_source_space, whitened_gain
+from .source_space import SourceSpace, read_source_space, sample_fields, whitened_gain
 
 MAX_SCREENINGS = 6  # each one whitens again; a cost limit
 
@@ -103,7 +102,7 @@ def make_setup(
         if dropped.any():
             channels, samples = channels[~dropped], samples.on_channels(~dropped)
         observed, bridged = _observe(
-            inst.info, channels, samples, noise_cov, rank, pulses
+            inst.info, forward, channels, samples, noise_cov, rank, pulses
         )
         noise = estimate_noise(observed)
         whitener = noise.whitening.whitener
@@ -162,6 +161,7 @@ def setup_from_noise(
 
 def _observe(
     info: mne.Info,
+    forward: mne.Forward,
     channels: Channels,
     samples: Samples,
     noise_cov: mne.Covariance | None,
@@ -179,10 +179,11 @@ def _observe(
 
     if covariance is not None:
         covariance = project(removed, project(removed, covariance).T)
-    trials = samples.trials and Trials(
-        cleaned(samples.trials.window),
-        project(removed, samples.trials.baseline - samples.offset),
-        info["sfreq"],
+    trials = samples.trials and replace(
+        samples.trials,
+        window=cleaned(samples.trials.window),
+        baseline=project(removed, samples.trials.baseline - samples.offset),
+        recorded=samples.trials.window,
     )
     observed = Observed(
         modalities=read_modalities(info, channels, removed, rank),
@@ -195,6 +196,7 @@ def _observe(
         covariance=covariance,
         n_samples=0 if noise_cov is None else noise_cov["nfree"],
         trials=trials,
+        fields=project(removed, sample_fields(forward, channels)),
     )
     return observed, [list(channels.names[group]) for group in bridged]
 

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from ..noise.probes import thin
 from ..solvers.fitting.position_posterior import Cortex
 from ..solvers.problem import check_memory
 from .channels import Channels, examples
@@ -96,6 +97,13 @@ def whitened_gain(
         return gain
     axes = forward["source_nn"].reshape(-1, 3, 3) @ forward_to_head(forward)[:3, :3].T
     return gain if np.all(axes == np.eye(3)) else np.linalg.inv(axes) @ gain
+
+
+def sample_fields(forward: mne.Forward, channels: Channels) -> np.ndarray:
+    """Return the fields of dipoles all over the source space, (n_channels, n)."""
+    columns = np.arange(forward["sol"]["data"].shape[1]).reshape(forward["nsource"], -1)
+    gain = forward["sol"]["data"][np.ix_(channels.in_forward, thin(columns).ravel())]
+    return np.nan_to_num(gain.astype(float), posinf=0, neginf=0)
 
 
 def _is_cortical(src: mne.SourceSpaces) -> np.ndarray:

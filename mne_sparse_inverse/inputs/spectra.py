@@ -1,5 +1,6 @@
 """A recording's Fourier coefficients, as real columns that solvers take for samples."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import mne
@@ -8,7 +9,7 @@ from scipy.fft import ifft, rfft, rfftfreq
 from scipy.signal import detrend
 from scipy.signal.windows import tukey
 
-from .recording import Recording, read_samples
+from .recording import Recording, read_blocks, read_samples
 
 SEGMENT = 2.0  # s: the usual length for the spectrum of continuous data
 TAPERED = 0.25  # of a segment
@@ -23,6 +24,7 @@ class Spectrum:
     values: np.ndarray  # (n_segments, n_channels, n_bins), complex
     frequencies: np.ndarray  # (n_bins,), Hz
     is_inside: np.ndarray  # (n_bins,): in the band, and not beside it
+    units: np.ndarray  # (n_segments,): a label that dependent segments share
 
     @property
     def inside(self) -> np.ndarray:
@@ -46,20 +48,29 @@ class Spectrum:
         return _columns(values)
 
 
-def read_spectrum(
-    inst: Recording, rows: np.ndarray, samples: slice, fmin: float, fmax: float
-) -> Spectrum:
-    """Transform each epoch, an average, or the segments of continuous data.
+def segment_length(inst: Recording, samples: slice, fmin: float, fmax: float) -> int:
+    """Return the samples of one segment: an epoch, or a part of continuous data."""
+    length = samples.stop - samples.start
+    if not isinstance(inst, mne.io.BaseRaw):
+        return length
+    seconds = max(SEGMENT, 1 / (fmax - fmin)) if fmax > fmin else SEGMENT
+    return min(round(seconds * inst.info["sfreq"]), max(length // MIN_BINS, 1))
 
-    Channels other than ``rows`` are left at zero.
+
+def read_spectrum(
+    inst: Recording,
+    rows: np.ndarray,
+    samples: slice,
+    band: tuple[float, float],
+    length: int,
+    mains: np.ndarray,
+) -> Spectrum:
+    """Transform segments of each epoch, of an average, or of continuous data.
+
+    Channels other than ``rows`` are left at zero. The frequencies ``mains`` are left
+    out.
     """
-    sfreq, length = inst.info["sfreq"], samples.stop - samples.start
-    spans = [samples]
-    if isinstance(inst, mne.io.BaseRaw):
-        seconds = max(SEGMENT, 1 / (fmax - fmin)) if fmax > fmin else SEGMENT
-        length = min(round(seconds * sfreq), max(length // MIN_BINS, 1))
-        starts = range(samples.start, samples.stop - length + 1, length)
-        spans = [slice(start, start + length) for start in starts]
+    sfreq, (fmin, fmax) = inst.info["sfreq"], band
     frequencies, step = rfftfreq(length, 1 / sfreq), sfreq / length
     if step > fmax:
         raise ValueError(
@@ -69,21 +80,40 @@ def read_spectrum(
     is_inside = (gaps <= max(gaps[1:].min(), 0) + 1e-6) & (frequencies > 0)
     reach = GUARD + max(NEIGHBOURS / step, MIN_BINS)
     kept = is_inside | ((gaps > GUARD - 1) & (gaps < reach) & (frequencies > step))
+    is_clear = (
+        np.abs(frequencies[:, None] - mains).min(axis=1, initial=np.inf) > 1.5 * step
+    )
+    if not (is_inside & is_clear).any():  # the band was chosen for that very frequency
+        mains, is_clear = mains[:0], np.ones_like(is_clear)
+    kept &= is_clear
+    # The mains are fitted and removed, or they would leak into the bins that are kept.
+    phases = 2 * np.pi * np.outer(np.arange(length) / sfreq, mains)
+    hum = np.linalg.qr(np.hstack([np.cos(phases), np.sin(phases)]))[0]
     taper = tukey(length, TAPERED, sym=False)
     taper /= np.sqrt(sfreq * np.sum(taper**2))
-    parts = []
-    for span in spans:
-        data, good = read_samples(inst, rows, span)
-        if good.all():
-            segments = data.reshape(-1, len(rows), length)
-            parts += [
-                rfft(detrend(own) * taper)[:, kept]
-                for own in segments
-                if np.ptp(own, axis=1).any()
-            ]
+    parts, units = [], []
+    for unit, segment in _segments(inst, rows, samples, length):
+        if np.ptp(segment, axis=1).any():
+            segment = detrend(segment)
+            parts.append(rfft((segment - segment @ hum @ hum.T) * taper)[:, kept])
+            units.append(unit)
     values = np.zeros((len(parts), inst.info["nchan"], kept.sum()), complex)
     values[:, rows] = np.reshape(parts, (len(parts), len(rows), kept.sum()))
-    return Spectrum(values, frequencies[kept], is_inside[kept])
+    return Spectrum(values, frequencies[kept], is_inside[kept], np.array(units, int))
+
+
+def _segments(
+    inst: Recording, rows: np.ndarray, samples: slice, length: int
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each segment that is not annotated bad, with the label of its unit."""
+    blocks = read_blocks(inst, rows) if isinstance(inst, mne.BaseEpochs) else None
+    together = max(round(SEGMENT * inst.info["sfreq"] / length), 1)
+    for k, start in enumerate(range(samples.start, samples.stop - length + 1, length)):
+        data, good = read_samples(inst, rows, slice(start, start + length))
+        if isinstance(inst, mne.BaseEpochs):
+            yield from zip(range(len(data)) if blocks is None else blocks, data)
+        elif good.all():
+            yield k // together, data
 
 
 def band_amplitudes(

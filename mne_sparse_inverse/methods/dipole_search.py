@@ -6,11 +6,12 @@ from typing import Any
 import mne
 from numpy.typing import ArrayLike
 
-from ..inputs.guidance import read_guide
+from ..inputs.guidance import read_guide, read_prior
 from ..inputs.preparation import Prepared
 from ..inputs.source_space import read_cortex
 from ..solvers.fitting import dipole_search as algorithm
 from ..solvers.geometry.interpolation import why_not_smooth
+from ..solvers.geometry.model import Model
 from ..solvers.solution import Solution
 from .checks import check_counts, given
 from .pipeline import deciding, method
@@ -25,7 +26,7 @@ def dipole_search(
     model_error: float | None = None,
     off_grid: bool | None = None,
     known: ArrayLike | None = None,
-    symmetric: bool = False,
+    symmetric: bool | None = None,
     within: Any = None,
 ) -> Solution:
     """Find the number of dipoles and their places between the grid points.
@@ -40,16 +41,18 @@ def dipole_search(
     max_sources : int
         The most dipoles to look for, when ``n_sources`` is not given.
     model_error : float | None
-        The forward model's error, relative to a source's amplitude. By default it is
-        estimated from the misfit, and 0.05 at least.
+        The forward model's error, relative to a source's amplitude. By default the
+        data decide on a size up to 0.125.
     off_grid : bool | None
         Refine positions between the grid points; by default whenever the forward
         allows it.
     known : array-like, shape (n_known, 3) | None
         Places in metres in head coordinates that are always reported, and never
         moved. The search adds to them, and ``n_sources`` counts them.
-    symmetric : bool
-        Let sources come in mirrored pairs, or lie on the midline.
+    symmetric : bool | None
+        If true, all sources come in exactly mirrored pairs, or lie on the midline. If
+        false, each is fitted by itself. By default a nearly mirrored pair is weighed
+        against a single source.
     within : mne.Label | list of mne.Label | array of bool | None
         Report sources in this region alone. A mask has one value a source point.
     %(common)s
@@ -58,7 +61,7 @@ def dipole_search(
     """
     problem = prepared.problem
     check_counts(problem.max_dipoles, **given(n_sources=n_sources))
-    guide = read_guide(prepared, known, symmetric, within)
+    guide = read_guide(prepared, known, within)
     if n_sources is not None and n_sources < len(guide.known):
         raise ValueError(
             f"n_sources counts the known sources too, so it must be at least "
@@ -68,15 +71,10 @@ def dipole_search(
     if obstacle := may_refine and why_not_smooth(problem):
         say = mne.utils.warn if off_grid else mne.utils.logger.info
         say(f"Positions stay on the grid, because {obstacle}.")
-    solution = algorithm.dipole_search(
-        problem,
-        read_cortex(prepared.forward),
-        n_sources=n_sources,
-        max_sources=max_sources,
-        model_error=model_error,
-        off_grid=bool(may_refine and not obstacle),
-        guide=guide,
-    )
+    prior = read_prior(prepared, symmetric)
+    model = Model(problem, prior, bool(may_refine and not obstacle), model_error)
+    cortex = read_cortex(prepared.forward)
+    solution = algorithm.dipole_search(model, cortex, guide, n_sources, max_sources)
     if within is not None:
         solution = deciding(solution, within=guide.allowed)
     if off_grid and obstacle:

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+from ..inputs.guidance import read_prior
 from ..inputs.patches import read_mesh
 from ..inputs.preparation import Prepared
 from ..solvers.fitting import patch_search as algorithm
 from ..solvers.geometry.interpolation import why_not_smooth
+from ..solvers.geometry.model import Model
 from ..solvers.solution import Solution
 from .checks import check_counts, given
 from .pipeline import method
@@ -38,11 +40,6 @@ def patch_search(
     problem = prepared.problem
     check_counts(problem.max_dipoles, **given(n_sources=n_sources))
     mesh = read_mesh(prepared.forward, prepared.space)
-    solution = algorithm.patch_search(
-        problem,
-        mesh,
-        n_sources=n_sources,
-        max_sources=max_sources,
-        off_grid=not why_not_smooth(problem),
-    )
+    model = Model(problem, read_prior(prepared, None), not why_not_smooth(problem))
+    solution = algorithm.patch_search(model, mesh, n_sources, max_sources)
     return solution if mesh else replace(solution, wants=NO_MESH)

@@ -100,7 +100,8 @@ class Run:
     def solve(self, prepared: Prepared) -> tuple[Prepared, Solution]:
         """Solve a problem, which is returned with the sensors' error counted in."""
         if not _is_printed(self.own):
-            prepared = replace(prepared, problem=prepared.problem.with_sensor_error())
+            problem = prepared.problem.with_sensor_error(prepared.least_sensor_error)
+            prepared = replace(prepared, problem=problem)
         solution = self.adapter(prepared, **self.own)
         if not solution.converged:
             mne.utils.warn(

@@ -38,6 +38,7 @@ FUNCTIONS = {
 ADAPTERS = {name: inspect.unwrap(function) for name, function in FUNCTIONS.items()}
 METHODS = tuple(ADAPTERS)
 AUTOMATIC = "dipole_search"
+GUIDED = ("n_sources", "known", "symmetric", "within")  # the options of "auto"
 
 
 @fill_doc
@@ -65,8 +66,8 @@ def localize(
     %(inputs)s
     method : str
         One of :data:`METHODS`, or ``"auto"`` for the best general method, which is
-        :func:`dipole_search`. Since that may change, ``"auto"`` takes no options
-        of its own.
+        :func:`dipole_search`. Since that may change, ``"auto"`` takes only
+        ``n_sources``, ``known``, ``symmetric`` and ``within`` of its options.
     %(common)s
     **options
         The method's own options, as in the function of its name.
@@ -92,8 +93,8 @@ def localize(
 
 
 def find_adapter(method: str, options: dict[str, Any]) -> Adapter:
-    """Return a method's adapter. The automatic one takes the common options alone."""
+    """Return a method's adapter. The automatic one takes few options of its own."""
     check_choice("method", method, "auto", *METHODS)
     if method == "auto":
-        check_names("auto", options, list(COMMON))
+        check_names("auto", options, [*GUIDED, *COMMON])
     return ADAPTERS[AUTOMATIC if method == "auto" else method]

@@ -1,136 +1,214 @@
-"""A first look at the window: where in time and frequency dipoles are active."""
+"""The data made white in time as well, and the part where sources are active."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.fft import dct, idct
+from scipy.special import chdtri
 
-from .algebra import project, unit_rows
+from .algebra import compress, reciprocal, unique_parts, unit_rows
+from .estimation import Noise
+from .model_error import USUAL_ERROR, ModelError, error_variances, model_error
 from .probes import Probes
-from .significance import thinned
-from .spectra import Spectra
-from .tiles import Tile, best_tile
+from .pursuit import find_support, pursue, span_of, strongest, window_spectra
+from .significance import EXPLORE, count_tests, score_at
+from .spectra import measure_spectra
+from .tiles import best_scores, surprise
 
-MAX_FINDS = 12  # a cost limit
-N_NEAREST = 4  # points whose fields together span that of a dipole between them
-STRONG = (
-    10  # times the threshold: a weaker dipole's distance to the grid is lost in noise
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Find:
-    """A field that is active in a tile."""
-
-    field: np.ndarray  # (n_dims,), of norm 1 and orthogonal to those found before
-    tile: Tile
+# Wiener's weight for the time courses that the first look left: their share of signal.
+MISSED = 0.1
+MAX_COMPONENTS = 12  # a cost limit
 
 
 @dataclass(frozen=True, eq=False)
-class Support:
-    """The samples of the lowest cosines in which there may be a source."""
+class Components:
+    """The leading components of the data, scaled by noise and model error."""
 
-    mask: np.ndarray  # (cutoff,)
-
-    def columns(self, cosines: np.ndarray) -> np.ndarray:
-        """Return those samples; time is the last axis."""
-        return idct(cosines[..., : len(self.mask)], norm="ortho")[..., self.mask]
-
-    def cosines(self, columns: np.ndarray, n_times: int) -> np.ndarray:
-        """Undo :meth:`columns`, with zeros for all that it left out."""
-        samples = np.zeros((len(columns), len(self.mask)))
-        samples[:, self.mask] = columns
-        return np.pad(
-            dct(samples, norm="ortho"), [(0, 0), (0, n_times - len(self.mask))]
-        )
+    fields: np.ndarray  # (n_dims, n_components)
+    courses: np.ndarray  # (n_components, n_times)
+    noise: np.ndarray  # (n_components,): each one's variance along a dipole's field
+    noise_energy: float  # in all of them, over all dimensions
+    model_energy: float  # that the forward model may leave unexplained
 
 
-def strongest(
-    cosines: np.ndarray, fields: np.ndarray, spectra: Spectra
-) -> tuple[float, np.ndarray, Tile]:
-    """Return the best score of any unit field, its time course, and its tile."""
-    if len(fields) > 1:  # a search, which single precision makes twice as fast
-        fields = fields.astype(np.float32, copy=False)
-    courses = (cosines / np.sqrt(spectra.divisor)).T.astype(fields.dtype) @ fields.T
-    courses /= np.sqrt(spectra.factors(fields)).T
-    score, row, tile = best_tile(courses)
-    return score, tile.restrict(courses[:, row].astype(float)), tile
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """The data along the few time courses that sources may have."""
+
+    fields: np.ndarray  # (n_dims, n_courses)
+    energies: np.ndarray  # (n_courses,): above that of the noise
+    peak: float  # of the first time course, in whitened data, for an energy of 1
 
 
-def pursue(
-    cosines: np.ndarray,
-    vectors: np.ndarray,
-    probes: Probes,
-    spectra: Spectra,
-    threshold: float,
-) -> list[Find]:
-    """Project out one active dipole after another, while any passes ``threshold``.
+class Activity:
+    """The data, white in time as well, in units of the noise along a dipole.
 
-    ``vectors`` span each point's fields, (n_orient, n_points, n_dims).
+    Attributes
+    ----------
+    spectra : Spectra
+        The noise's variance in each cosine of the window.
+    white : array, shape (n_dims, n_times)
+        The data's cosines, each divided by its noise.
+    columns : array, shape (n_dims, n_columns)
+        The part of ``white``, in time and frequency, where sources may be active.
     """
-    finds: list[Find] = []
-    fields = thinned(probes.fields, 8 * cosines.shape[1]).astype(np.float32)
-    flat = vectors.reshape(-1, len(cosines))
-    while len(finds) < min(MAX_FINDS, max(len(cosines) // 3, 1)):
-        span = span_of(finds, len(cosines))
-        seen_spectra = _raised(spectra, cosines, span, probes)
-        left = unit_rows(
-            fields - fields @ span.astype(np.float32) @ span.T.astype(np.float32)
+
+    def __init__(
+        self, data: np.ndarray, vectors: np.ndarray, probes: Probes, noise: Noise
+    ) -> None:
+        self.data, self.probes = data, probes
+        self.n_tests = count_tests(vectors.shape[1], len(vectors))
+        self.cosines = cosines = dct(data, norm="ortho")
+        self.spectra = self.measured = noise.spectra or measure_spectra(
+            noise.held_out, self.probes, data.shape[1]
         )
-        score, course, tile = strongest(cosines, left, seen_spectra)
-        if score < threshold:
-            break
-        seen = project(span, cosines @ (course / np.sqrt(seen_spectra.divisor)))
-        overlaps = (flat @ seen.astype(flat.dtype)).reshape(len(vectors), -1)
-        energies = np.sum(overlaps**2, axis=0)
-        count = N_NEAREST if score > STRONG * threshold else 1
-        nearest = vectors[:, np.argsort(-energies)[:count]].reshape(-1, len(seen))
-        basis = project(span, nearest.T)
-        fitted = basis @ np.linalg.lstsq(basis, seen, rcond=1e-2)[0]
-        finds.append(Find(unit_rows(fitted), tile))
-    return finds
+        # The probes are fewer than the dipoles of a search, and so score less.
+        explore = score_at(EXPLORE, min(self.n_tests, len(self.probes.fields)))
+        finds = pursue(cosines, vectors, self.probes, self.spectra, explore)
+        if not self.spectra.is_complete:
+            self.spectra = window_spectra(
+                cosines, finds, self.probes, self.spectra, explore
+            ).bounded(min(len(data) / noise.n_independent, 1))
+            finds = [
+                find
+                for find in finds
+                if strongest(cosines, find.field[None], self.spectra)[0] > explore
+            ]
+        self.active_span = span_of(finds, len(data))
+        self._finds = finds
+        self.support = find_support(finds, data.shape[1])
+        self.white = cosines / np.sqrt(self.spectra.divisor)
+        self.columns = self.support.columns(self.white)
 
+    @cached_property
+    def fields(self) -> np.ndarray:
+        """The columns made orthogonal, strongest first."""
+        return compress(self.columns)
 
-def window_spectra(
-    cosines: np.ndarray,
-    finds: list[Find],
-    probes: Probes,
-    spectra: Spectra,
-    threshold: float,
-) -> Spectra:
-    """Raise the spectra by the window's noise, without the finds that outlast that."""
-    for count in range(len(finds), -1, -1):
-        span = span_of(finds[:count], len(cosines))
-        raised = _raised(spectra, cosines, span, probes)
-        raised = raised.raised_along(cosines, project(span, probes.average.T).T)
-        if not count or (
-            strongest(cosines, finds[count - 1].field[None], raised)[0] > threshold
-        ):
-            break
-    return raised.bounded()
+    @cached_property
+    def weighted(self) -> np.ndarray:
+        """The data to fit: ``fields``, with the model's error counted as noise."""
+        fields = compress(self.focused)
+        energies = np.sum(fields**2, axis=0)
+        return fields / np.sqrt(1 + error_variances(energies, USUAL_ERROR))
 
+    @cached_property
+    def focused(self) -> np.ndarray:
+        """The columns, less most of what lies along none of the finds' time courses."""
+        if not self._finds:
+            return self.columns
+        courses = [find.tile.restrict(find.field @ self.white) for find in self._finds]
+        axes = np.linalg.qr(self.support.columns(np.array(courses)).T)[0]
+        found = self.columns @ axes @ axes.T
+        return found + np.sqrt(MISSED) * (self.columns - found)
 
-def find_support(finds: list[Find], n_times: int) -> Support:
-    """Join the finds' tiles, each with half its size to spare on every side."""
-    if not finds:
-        return Support(np.ones(n_times, bool))
-    cutoff = min(-(-3 * max(find.tile.cutoff for find in finds) // 2), n_times)
-    mask, middles = np.zeros(cutoff, bool), (np.arange(cutoff) + 0.5) / cutoff
-    for find in finds:
-        start, stop = find.tile.span
-        spare = max((stop - start) / 2, 1 / find.tile.cutoff)
-        mask |= (middles > start - spare) & (middles < stop + spare)
-    return Support(mask)
+    @cached_property
+    def signal(self) -> Signal:
+        """The time courses that stand above the noise, or that the first look found."""
+        reached, n_columns = self.probes.reached, self.columns.shape[1]
+        sizes = np.linalg.svd(reached @ self.columns, compute_uv=False)
+        above = np.sum(sizes > np.sqrt(len(reached)) + np.sqrt(n_columns))
+        count = max(above, min(len(self._finds), above + 2), 1)
+        axes = np.linalg.svd(reached @ self.focused, False)[2]
+        axes = axes[: min(count, MAX_COMPONENTS)]
+        fields = self.columns @ axes.T
+        cosines = self.support.cosines(axes[:1], self.white.shape[1])[0]
+        course = idct(cosines * np.sqrt(self.spectra.divisor), norm="ortho")
+        energies = np.sum((reached @ fields) ** 2, axis=0) - len(reached)
+        return Signal(fields, np.maximum(energies, 0), np.abs(course).max())
 
+    @property
+    def level(self) -> float:
+        """The noise's variance in one sample, along a dipole's field."""
+        return float(np.mean(self.spectra.along))
 
-def _raised(
-    spectra: Spectra, cosines: np.ndarray, span: np.ndarray, probes: Probes
-) -> Spectra:
-    if spectra.is_complete:
-        return spectra
-    return spectra.raised(cosines, project(span, probes.unreached.T).T)
+    @property
+    def off_dipole_noise(self) -> float:
+        """The noise along an average direction, over that along a dipole."""
+        cutoff, spectra = len(self.support.mask), self.spectra
+        return float(np.mean((spectra.overall / spectra.divisor)[:cutoff]))
 
+    @property
+    def bandwidth(self) -> float:
+        """The independent share of each sample."""
+        along = self.spectra.along[min(1, len(self.spectra.along) - 1) :]
+        return float(along.mean() ** 2 / np.mean(along**2))
 
-def span_of(finds: list[Find], n_dims: int) -> np.ndarray:
-    """Return the finds' fields as orthonormal columns."""
-    return np.reshape([find.field for find in finds], (-1, n_dims)).T
+    @cached_property
+    def components(self) -> Components:
+        """The components above the Marchenko-Pastur edge; at least one.
+
+        They are sought in the few dimensions that dipoles reach, where a weak
+        source has less noise to stand above.
+        """
+        reached, n_columns = self.probes.reached, self.columns.shape[1]
+        _, sizes, mixing = np.linalg.svd(reached @ self.fields, False)
+        above = sizes > np.sqrt(len(reached)) + np.sqrt(n_columns)
+        count = int(np.clip(above.sum(), 1, MAX_COMPONENTS))
+        raw = compress(self.fields @ mixing[:count].T)
+        raw_energies = np.sum(raw**2, axis=0)
+        noise = 1 / (1 + error_variances(raw_energies, USUAL_ERROR))
+        fields, energies = raw * np.sqrt(noise), raw_energies * noise
+        size = self.off_dipole_noise * len(fields)
+        if n_columns > count + 3:  # the other components show the noise
+            rest = (np.sum(self.fields**2) - raw_energies.sum()) / (n_columns - count)
+            size = max(rest, size / 2)
+        return Components(
+            fields,
+            (fields * reciprocal(energies)).T @ self.data,
+            noise,
+            float((size + n_columns - 1) * noise.sum()),
+            float(USUAL_ERROR**2 * energies.sum()),
+        )
+
+    @property
+    def n_components(self) -> int:
+        """How many components stand above the noise; at least one."""
+        return len(self.components.courses)
+
+    def model_error(self, fields: np.ndarray, size: float) -> ModelError:
+        """Return the error to allow some sources, as a share of their amplitude."""
+        filters, scales = unique_parts(fields)
+        return model_error(scales[:, None] * filters @ self.columns, size)
+
+    def scores(
+        self,
+        fields: np.ndarray,
+        error: ModelError | None = None,
+        shares: np.ndarray | float = 1.0,
+    ) -> np.ndarray:
+        """Return -log p of what each field alone explains, before any search.
+
+        ``shares`` is the part of that which the others cannot take over by moving.
+        """
+        filters = unique_parts(fields)[0]
+        courses = filters @ self.white / np.sqrt(self.spectra.factors(filters))
+        if error is not None:
+            axes = self.support.cosines(error.courses, courses.shape[1])
+            courses = ModelError(axes, error.variances).whiten(courses)
+        courses *= np.sqrt(np.reshape(shares, (-1, 1)))
+        scores = best_scores(courses.T[..., None])
+        if len(fields) == 1:
+            return scores
+        # A source that shares another's time course needs no search over time.
+        others = unit_rows(self.support.columns(unit_rows(fields) @ self.white))
+        shared = (self.support.columns(courses) @ others.T) ** 2
+        np.fill_diagonal(shared, 0)
+        return np.maximum(scores, surprise(shared.max(axis=1), 1) - np.log(len(fields)))
+
+    def envelope(
+        self, filters: np.ndarray, false_alarm: float
+    ) -> tuple[np.ndarray, float]:
+        """Return the size of some filters' output, and one that noise rarely reaches.
+
+        Frequencies above those of any activity are left out.
+        """
+        cutoff, n_times = len(self.support.mask), self.data.shape[1]
+        cosines = dct(filters @ self.data, norm="ortho")[:, :cutoff]
+        sizes = np.linalg.norm(idct(cosines, n=n_times, norm="ortho"), axis=0)
+        variances = self.spectra.factors(unit_rows(filters)) * self.spectra.along
+        variance = (
+            np.sum(filters**2, axis=1) @ variances[:, :cutoff].sum(axis=1) / n_times
+        )
+        return sizes, float(np.sqrt(variance * chdtri(1, false_alarm / cutoff)))

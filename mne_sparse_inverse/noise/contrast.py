@@ -22,6 +22,7 @@ class Change:
 
 def strongest_change(
     sets: tuple[np.ndarray, np.ndarray],
+    units: tuple[np.ndarray, np.ndarray],
     fields: np.ndarray,
     found: np.ndarray,
     false_alarm: float,
@@ -29,39 +30,65 @@ def strongest_change(
 ) -> Change | None:
     """Test the log power of beamformers, each blind to the fields ``found``.
 
-    Each set is (n_trials, n_dims, n_columns). A trial's overall power is divided out:
-    it varies far more than any source does.
+    Each set is (n_segments, n_dims, n_columns). Segments with one label in ``units``
+    are not independent, and are relabelled together. No filter depends on the sets.
     """
     span = np.linalg.qr(found.T)[0]
     moments = [_typical_moment(project(span, part)) for part in sets]
-    both = moments[0] + moments[1]
-    both += REGULARIZATION * np.trace(both) / len(both) * np.eye(len(both))
+    pooled = np.average(moments, axis=0, weights=[len(part) for part in sets])
+    pooled += REGULARIZATION * np.trace(pooled) / len(pooled) * np.eye(len(pooled))
     # Sharp filters hear weak sources, and broad ones forgive a wrong head model.
     broad = project(span, fields.T)
-    filters = unit_rows(np.hstack([broad, np.linalg.solve(both, broad)]).T)
-    power = np.array(
-        [np.mean((filters @ own) ** 2, axis=1) for part in sets for own in part]
-    )
-    logs, n_first = np.log(np.maximum(power, 1e-12 * power.mean())), len(sets[0])
-    logs -= logs.mean(axis=0)
-    relative = logs - logs.mean(axis=1, keepdims=True)
-    scales = reciprocal(np.linalg.norm(relative, axis=0))
-    labels = np.arange(len(logs)) < n_first
+    filters = unit_rows(np.hstack([broad, np.linalg.solve(pooled, broad)]).T)
+    parts = [_log_power(filters, *pair) for pair in zip(sets, units)]
+    logs = np.vstack(parts)
+    labels = np.arange(len(logs)) < len(parts[0])
     count = int(np.clip(10 / false_alarm, MIN_RELABELLINGS, 10 * MIN_RELABELLINGS))
     others = np.random.default_rng(0).permuted(np.tile(labels, (count, 1)), axis=1)
-    # These sums rise with Student's t.
-    absolute, sums = labels @ np.array([logs, relative]) * scales
-    signs = np.sign(sums)
-    # Where all else rises, what stays the same is no fall.
-    is_real = (2 * absolute * signs > np.abs(sums)) & ((signs > 0) | (not rises_only))
-    scores = np.abs(sums) * is_real
-    best = int(scores.argmax())
-    by_chance = np.abs(others.astype(float) @ (relative * scales)).max(axis=1)
-    p_value = (1 + np.sum(by_chance >= scores[best] - 1e-12)) / (1 + count)
+    batches = np.array_split(np.vstack([labels, others]), count // 200)
+    highest = np.concatenate(
+        [np.abs(_scores(batch, logs, rises_only)).max(axis=1) for batch in batches]
+    )
+    p_value = float(np.mean(highest >= highest[0] * (1 - 1e-4)))
     if p_value > false_alarm:
         return None
-    difference = signs[best] * (moments[0] - moments[1])
-    return Change(_pattern(difference, both, filters[best]), float(p_value))
+    scores = _scores(labels[None], logs, rises_only)[0]
+    best = np.abs(scores).argmax()
+    difference = np.sign(scores[best]) * (moments[0] - moments[1])
+    return Change(_pattern(difference, pooled, filters[best]), p_value)
+
+
+def _log_power(
+    filters: np.ndarray, segments: np.ndarray, units: np.ndarray
+) -> np.ndarray:
+    """Return each unit's mean log power, (n_units, n_filters)."""
+    power = np.array(
+        [np.mean((filters @ segment) ** 2, axis=1) for segment in segments]
+    )
+    logs = np.log(np.maximum(power, 1e-12 * power.mean() + 1e-300))
+    members = units == np.unique(units)[:, None]
+    return members @ logs / members.sum(axis=1, keepdims=True)
+
+
+def _scores(labels: np.ndarray, logs: np.ndarray, rises_only: bool) -> np.ndarray:
+    """Return Welch's t for each labelling and filter, or 0 where it shows no change.
+
+    A unit's overall power is divided out: it varies far more than any source does.
+    """
+    logs = (logs - logs.mean(axis=0)).astype(np.float32)
+    overall = logs.mean(axis=1, keepdims=True)
+    relative, means, errors = logs - overall, [], []
+    for members in (labels, ~labels):
+        count = int(members[0].sum())
+        shares = members.astype(np.float32) / count
+        means.append(mean := shares @ relative)
+        errors.append(np.maximum(shares @ relative**2 - mean**2, 0) / max(count - 1, 1))
+    changes = means[0] - means[1]
+    common = (labels / labels[0].sum() - ~labels / (~labels[0]).sum()) @ overall
+    # Where all else rises, what stays the same is no fall.
+    is_real = (changes + 2 * common.astype(np.float32)) * changes > 0
+    is_real &= (changes > 0) | (not rises_only)
+    return is_real * changes * reciprocal(np.sqrt(errors[0] + errors[1]))
 
 
 def _typical_moment(trials: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from .algebra import side_by_side
 from .baseline import baseline_excess, holds_noise
 from .sensors import Modality
 from .shrinkage import independent_share, second_moment, split
-from .significance import Gumbel
+from .significance import Tail
 from .spectra import HeldOut, Spectra, held_out_stretches
 from .trials import (
     MIN_TRIALS,
@@ -42,6 +42,7 @@ class Observed:
     covariance: np.ndarray | None  # of the average
     n_samples: float  # behind the covariance; 0 if it is ad hoc
     trials: Trials | None
+    fields: np.ndarray  # (n_channels, n): of dipoles all over the source space
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +56,16 @@ class Noise:
     n_independent: float  # samples behind the covariance; infinite if it is ad hoc
     shrinkage: float
     weights: np.ndarray | None = None  # of the trials
-    trials: Trials | None = None  # if they are enough to flip their signs
+    trials: Trials | None = None  # if the noise was learned from them
     baseline: np.ndarray | None = None  # whitened, if the whitener never saw it
-    replicates: np.ndarray | None = None  # their cosines, if they are too few to flip
     ratios: dict[str, float] = field(default_factory=dict)  # baseline over covariance
     shared: float = 1.0  # baseline over trials, if these were set aside for it
     sensor_error: float = 0.0  # relative; if not 0, the whitener counts it as noise
+    loading: np.ndarray | None = (
+        None  # (n_dims, n_dims): that error's whitened covariance
+    )
     spectra: Spectra | None = None  # if they were measured before
-    laws: list[Gumbel] | None = None  # likewise
+    tails: list[Tail] | None = None  # likewise
 
 
 def estimate_noise(observed: Observed) -> Noise:
@@ -111,15 +114,13 @@ def _from_trials(observed: Observed, trials: Trials) -> Noise:
         labels.size * share,
         shrinkage,
         weights,
+        trials,
     )
-    if len(trials) < MIN_TRIALS:
-        noise = replace(noise, replicates=cosines[0])
-        if observed.baseline.shape[1] >= MIN_HELD_OUT:
-            return _checked_by_baseline(noise, observed)
+    if len(trials) < MIN_TRIALS and observed.baseline.shape[1] >= MIN_HELD_OUT:
+        return _checked_by_baseline(noise, observed)
     white = (whitening.whitener @ cosines[0]).mT
     held_out = HeldOut.cross_fitted(white, labels[:, : white.shape[1]], whitening.folds)
-    flipped = trials if len(trials) >= MIN_TRIALS else None
-    return replace(noise, held_out=(held_out,), trials=flipped)
+    return replace(noise, held_out=(held_out,))
 
 
 def _from_covariance(observed: Observed, covariance: np.ndarray) -> Noise:
@@ -160,7 +161,7 @@ def _from_baseline(observed: Observed) -> Noise:
     pairs = split(centred)
     folds = [(second_moment(train), second_moment(test)) for train, test in pairs]
     whitening, shrinkage = _learn(
-        observed, second_moment(centred), folds, observed.around
+        observed, second_moment(centred), folds, observed.around, observed.fields
     )
     n_times = observed.window.shape[1]
     held_out = tuple(
@@ -183,6 +184,7 @@ def _learn(
     moment: np.ndarray,
     folds: list[tuple[np.ndarray, np.ndarray]],
     samples: np.ndarray,
+    fields: np.ndarray | None = None,
 ) -> tuple[Whitening, float]:
     blocks, prior = {}, observed.covariance
     for name, modality in observed.modalities.items():
@@ -193,6 +195,7 @@ def _learn(
             [(train[own], test[own]) for train, test in folds],
             samples[modality.rows],
             None if prior is None else prior[own],
+            None if fields is None else fields[modality.rows],
         )
     shrinkage = max(block.shrinkage for block in blocks.values())
     return join(blocks, observed.modalities, observed.removed), shrinkage

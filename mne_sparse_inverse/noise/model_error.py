@@ -11,10 +11,13 @@ import numpy as np
 # Shares of a source's amplitude. Conductivities and electrode positions leave the
 # first in the best of head models, and a sphere leaves the second.
 LEAST_ERROR, LARGEST_ERROR = 0.05, 0.25
-# MEG in a sphere misses radial currents and the skull's shape. What it leaves looks
-# like further dipoles, which would absorb it and hide it from the misfit.
-SPHERE_ERROR = 0.3
-USUAL_ERROR = 0.1  # assumed until there is a misfit to measure
+USUAL_ERROR = 0.1  # for a first look at the data
+# The least, the likeliest and the largest size among which the data choose. Chosen by
+# trial, on the tuning seeds of the loud and the ongoing suites.
+HEAD_ERRORS = (0.025, 0.05, 0.125)
+# A head model may also be right, up to the interpolation between its points, as it is
+# for a phantom. This is that error, and its chance.
+RIGHT, P_RIGHT = 0.003, 0.2
 # Of the error's energy: the part with other time courses, since channels differ in
 # their filters, and an extended source in the timing of its parts.
 OTHER_COURSES = 0.1
@@ -52,19 +55,28 @@ def error_variances(energies: np.ndarray, size: float) -> np.ndarray:
     return size**2 * (energies + OTHER_COURSES * energies.sum()) / BEST_DIPOLE
 
 
-def model_error(
-    courses: np.ndarray, size: float, misfits: np.ndarray | None = None
-) -> ModelError:
+def model_error(courses: np.ndarray, size: float) -> ModelError:
     """Give each source an error in proportion to its own whitened time course.
 
-    Sources that cancel each other have large courses, and so a large error. With
-    the ``misfits`` along the principal courses it is measured, and ``size`` at least.
+    Sources that cancel each other have large courses, and so a large error.
     """
     _, sizes, axes = np.linalg.svd(courses, full_matrices=False)
     variances = error_variances(sizes**2, size)
-    if misfits is not None:
-        measured = (misfits + OTHER_COURSES * misfits.sum()) / ERROR_DIMS
-        variances = np.clip(
-            measured, variances, error_variances(sizes**2, max(size, LARGEST_ERROR))
-        )
     return ModelError(axes, sparing_noise(variances, sizes**2, courses.shape[1]))
+
+
+def error_levels(error: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sizes that the error may have, and the log of their prior chances."""
+    if error is not None:
+        return np.array([error]), np.zeros(1)
+    least, typical, largest = HEAD_ERRORS
+    levels = np.geomspace(least, largest, 7)
+    logs = -2 * np.log(levels / typical) ** 2  # log-normal, with a deviation of 0.5
+    chances = np.append(P_RIGHT, (1 - P_RIGHT) * np.exp(logs) / np.exp(logs).sum())
+    return np.append(RIGHT, levels), np.log(chances)
+
+
+def error_weights(levels: np.ndarray, energies: np.ndarray) -> np.ndarray:
+    """Return the precision of noise plus error, (n_levels, n_courses)."""
+    variances = (energies + OTHER_COURSES * energies.sum()) / ERROR_DIMS
+    return 1 / (1 + levels[:, None] ** 2 * variances)

@@ -8,7 +8,7 @@ import numpy as np
 from .algebra import reciprocal, spectrum, unit_rows
 
 N_POINTS = 250  # a cost limit; they lie about 20 mm apart
-REACHED = 0.95  # of the average dipole's power
+REACHED, VISIBLE = 0.95, 0.9999  # of the average dipole's power
 GOLDEN = (1 + 5**0.5) / 2
 # The six axes of an icosahedron: no orientation is over 37° from one of them.
 AXES = np.array([np.roll([0, s, GOLDEN], k) for k in range(3) for s in (1, -1)])
@@ -28,6 +28,11 @@ class Probes:
         return np.sqrt(self.power)[:, None] * self.axes
 
     @property
+    def visible(self) -> np.ndarray:
+        """Orthonormal rows that span all but a trace of what dipoles produce."""
+        return self.axes[: 1 + np.searchsorted(np.cumsum(self.power), VISIBLE)]
+
+    @property
     def reached(self) -> np.ndarray:
         """Orthonormal rows that span nearly all that dipoles produce."""
         return self.axes[: 1 + np.searchsorted(np.cumsum(self.power), REACHED)]
@@ -38,11 +43,11 @@ class Probes:
         return self.axes[max(len(self.reached), (len(self.axes) + 1) // 2) :]
 
 
-def sample_points(gain: np.ndarray) -> np.ndarray:
-    """Thin the first axis to about ``N_POINTS``, out of step with any lattice."""
-    if len(gain) <= N_POINTS:
-        return gain
-    return gain[(np.arange(N_POINTS) * GOLDEN % 1 * len(gain)).astype(int)]
+def thin(points: np.ndarray, count: int = N_POINTS) -> np.ndarray:
+    """Thin the first axis to at most ``count``, out of step with any lattice."""
+    if len(points) <= count:
+        return points
+    return points[np.unique((np.arange(count) * GOLDEN % 1 * len(points)).astype(int))]
 
 
 def probe_fields(gain: np.ndarray) -> np.ndarray:
@@ -56,7 +61,7 @@ def probe_fields(gain: np.ndarray) -> np.ndarray:
 
 def make_probes(gain: np.ndarray) -> Probes:
     """Sample a whitened gain, (n_points, n_orient, n_dims)."""
-    fields = probe_fields(sample_points(gain))
+    fields = probe_fields(thin(gain))
     if not len(fields):
         fields = np.eye(gain.shape[2])
     power, axes = spectrum(fields.T @ fields / len(fields))

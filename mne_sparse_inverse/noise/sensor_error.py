@@ -10,12 +10,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
-from .algebra import compress, project, spectrum
+from .activity import Activity
+from .algebra import compress, project, reciprocal, spectrum
 from .estimation import Noise
-from .evidence import Evidence
 
 LARGEST_ERROR = 0.1  # of a sensor's signal; a channel far beyond it is bad
 FALSE_ALARM = 1e-3  # of finding an error where there is none
+# Unwhitened noise fills about three dimensions. In 97% of maps its energy stays under
+# this many times its mean.
+SMOOTH_NOISE = 3.0
 
 
 def sensor_power(fields: np.ndarray, noise: Noise) -> np.ndarray:
@@ -26,16 +29,16 @@ def sensor_power(fields: np.ndarray, noise: Noise) -> np.ndarray:
     return power
 
 
-def estimate_sensor_error(evidence: Evidence, noise: Noise) -> float:
+def estimate_sensor_error(activity: Activity, noise: Noise) -> float:
     """Measure the relative error in the directions that no dipole reaches."""
-    span = evidence.active_span
-    rows = project(span, evidence.probes.unreached.T).T
+    span = activity.active_span
+    rows = project(span, activity.probes.unreached.T).T
     if not span.size or not len(rows):
         return 0.0
-    course = np.linalg.svd(span.T @ evidence.columns, full_matrices=False)[2][0]
-    field = evidence.columns @ course
-    cosines = evidence.support.cosines(course[None], evidence.white.shape[1])[0]
-    spectra = evidence.spectra
+    course = np.linalg.svd(span.T @ activity.columns, full_matrices=False)[2][0]
+    field = activity.columns @ course
+    cosines = activity.support.cosines(course[None], activity.white.shape[1])[0]
+    spectra = activity.spectra
     level = (
         cosines**2 @ (spectra.overall / spectra.divisor) * np.mean(np.sum(rows**2, 1))
     )
@@ -47,18 +50,34 @@ def estimate_sensor_error(evidence: Evidence, noise: Noise) -> float:
     return float(min(np.sqrt((seen - level * len(rows)) / expected), LARGEST_ERROR))
 
 
+def estimate_misfit(activity: Activity, noise: Noise) -> float:
+    """Measure the share of the strongest map that a whitened fit misses on the sensors.
+
+    Such a fit follows fine detail. Where that is wrong, it misses the response itself.
+    """
+    span, field = activity.active_span, activity.signal.fields[:, :1]
+    missed, whole, expected = (
+        sensor_power(columns, noise)
+        for columns in (project(span, field), field, np.eye(len(field)))
+    )
+    shares = np.maximum(missed - SMOOTH_NOISE * expected, 0) * reciprocal(whole)
+    return float(min(np.sqrt(shares.min()), 1))
+
+
 def with_sensor_error(
-    evidence: Evidence, noise: Noise, size: float
+    activity: Activity, noise: Noise, size: float
 ) -> tuple[Noise, np.ndarray]:
     """Whiten noise and error together; also return the step from the old whitener."""
-    spectra, span = evidence.measured, evidence.active_span
-    white = evidence.white * np.sqrt(evidence.spectra.divisor / spectra.divisor)
-    signal = compress(span @ (span.T @ evidence.support.columns(white)))
+    spectra, span = activity.measured, activity.active_span
+    white = activity.white * np.sqrt(activity.spectra.divisor / spectra.divisor)
+    signal = compress(span @ (span.T @ activity.support.columns(white)))
     noise, step = with_loading(noise, size**2 * sensor_power(signal, noise))
     identity = np.eye(len(step))
     covariances = step @ (spectra.covariances - identity) @ step + identity
     spectra = replace(spectra, covariances=covariances)
-    return replace(noise, spectra=spectra, sensor_error=size), step
+    return replace(
+        noise, spectra=spectra, sensor_error=size, loading=identity - step @ step
+    ), step
 
 
 def with_loading(noise: Noise, variances: np.ndarray) -> tuple[Noise, np.ndarray]:

@@ -54,8 +54,8 @@ def split(samples: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
 
 def validated_intensity(
     folds: list[tuple[np.ndarray, np.ndarray]], target: np.ndarray
-) -> float:
-    """Choose the intensity under which held-out samples are likeliest.
+) -> tuple[float, float]:
+    """Return the least cost of held-out samples, and the intensity that has it.
 
     Each fold holds the second moment of its training and of its test samples.
     """
@@ -69,7 +69,8 @@ def validated_intensity(
         # The overall level is left free, since it is measured afterwards.
         level = np.maximum(np.mean(seen / model, axis=1), 1e-300)
         costs += np.mean(np.log(model), axis=1) + np.log(level)
-    return float(INTENSITIES[costs.argmin()])
+    volume = -2 * len(folds) * np.mean(np.log(np.diag(root)))
+    return float(costs.min() + volume), float(INTENSITIES[costs.argmin()])
 
 
 def second_moment(samples: np.ndarray) -> np.ndarray:

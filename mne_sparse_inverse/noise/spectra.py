@@ -22,6 +22,9 @@ BAND_SAMPLES = 100  # behind a band's covariance, which gives variances to 14%
 # In ongoing EEG, the variance of drift or a rhythm differs from field to field by a
 # third. One average cannot show which fields have more, so all get the 99% bound.
 UNEVEN = 2.33 / 3
+# The noise that a thin covariance misses, if one window's worth has checked it. Chosen
+# by trial, for false alarms under 5% on averages of the ongoing suite's tuning runs.
+THIN = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class HeldOut:
     """Cosines of noise, as a whitener that never saw them would pass them.
 
     A whitened field times ``cosines`` is the output of that whitener's matched
-    filter, whose variance it would put at the field's norm under ``precision``.
+    filter, whose gain is the field's squared norm under ``precision``.
     """
 
     cosines: np.ndarray  # (n_stretches, n_cosines, n_dims)
@@ -63,6 +66,8 @@ def held_out_stretches(
     precision = None if fold is None else np.linalg.inv(fold)
     passed = cosines if precision is None else cosines @ precision
     power = np.mean(passed * cosines, axis=(0, 2))
+    if precision is not None:
+        power /= np.mean(np.diag(precision))
     return HeldOut(passed, power, precision, white.shape[1] / length, False)
 
 
@@ -105,11 +110,16 @@ class Spectra:
         along = self._pooled(self.along, rows, residual)
         return replace(self, along=np.maximum(along, self.along))
 
-    def bounded(self) -> "Spectra":
-        """Allow for fields with more than their share of the coloured noise."""
+    def bounded(self, thinness: float) -> "Spectra":
+        """Allow for the fields and frequencies that have more noise than was measured.
+
+        ``thinness`` runs from 0, for a covariance of many samples, to 1, for one of
+        fewer independent samples than it has dimensions.
+        """
         floor = np.median(self.along[self.along >= self.divisor])
         spare = UNEVEN * np.maximum(self.along - floor, 0) / np.maximum(self.worth, 1)
-        return replace(self, along=self.along + spare)
+        scale = 1 + THIN * thinness / np.maximum(self.worth, 0.5)
+        return replace(self, along=scale * (self.along + spare))
 
     def _pooled(
         self, known: np.ndarray, rows: np.ndarray, residual: np.ndarray
@@ -173,8 +183,8 @@ def band_labels(worth: np.ndarray) -> np.ndarray:
 def _normalized(held_out: HeldOut, probes: Probes) -> np.ndarray:
     if held_out.precision is None:
         return held_out.cosines
-    expected = np.sum(probes.average @ held_out.precision * probes.average)
-    return held_out.cosines / np.sqrt(expected)
+    gain = np.sum(probes.average @ held_out.precision * probes.average)
+    return held_out.cosines / gain
 
 
 def _band_covariances(

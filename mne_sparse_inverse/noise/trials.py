@@ -21,6 +21,8 @@ class Trials:
     window: np.ndarray  # (n_trials, n_channels, n_times)
     baseline: np.ndarray  # (n_trials, n_channels, n_baseline), outside the window
     sfreq: float
+    blocks: np.ndarray | None = None  # (n_trials,): a label that overlapping ones share
+    recorded: np.ndarray | None = None  # the window before any projection
 
     def __len__(self) -> int:
         return len(self.window)

@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag, null_space
 
-from .algebra import project, spectrum
+from .algebra import project, spectrum, unit_rows
 from .rank import count_dimensions, occupied_subspace
 from .sensors import Modality
 from .shrinkage import (
     ENOUGH,
     oracle_intensity,
+    second_moment,
     shrink,
     validated_intensity,
 )
 
 MIN_NOISY_RANK = 3  # ICA may leave a handful of components
+BRAIN_SHARES = (0.5, 0.9, 0.98)  # of the noise, among which held-out samples choose
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,10 +113,12 @@ def from_moments(
     folds: list[tuple[np.ndarray, np.ndarray]],
     samples: np.ndarray,
     prior: np.ndarray | None = None,
+    fields: np.ndarray | None = None,
 ) -> Block:
     """Estimate the noise, with the shrinkage that cross-validates best.
 
-    The target is the ``prior`` covariance if there is one, else a diagonal.
+    The target is the ``prior`` covariance if there is one, else a diagonal. With the
+    ``fields`` of random dipoles, it may be a mixture of that and their covariance.
     """
     variances = np.diag(moment)
     if not np.all(modality.type_means(variances) > 0):
@@ -140,7 +144,12 @@ def from_moments(
         return block.inward @ matrix @ block.inward.T
 
     target, pairs = inside(target), [(inside(a), inside(b)) for a, b in folds]
-    intensity = validated_intensity(pairs, target)
+    targets = [target]
+    if fields is not None and (smooth := unit_rows((block.inward @ fields).T)).any():
+        smooth = second_moment(smooth.T) * np.trace(target)
+        targets += [shrink(target, smooth, share) for share in BRAIN_SHARES]
+    trials = [validated_intensity(pairs, target) for target in targets]
+    (_, intensity), target = min(zip(trials, targets), key=lambda trial: trial[0])
     covariance, *estimates = (
         shrink(matrix, target, intensity)
         for matrix in (block.covariance, *(train for train, _ in pairs))

@@ -11,6 +11,7 @@ from ..solvers.plausibility import (
     weakest_detectable,
 )
 from ..solvers.solution import Solution, Source
+from .goodness import find_missed_peak
 
 STRONGEST = 1000e-9  # A·m: 10 cm² of cortex at 1 nA·m/mm², as in a large spike
 SHIFTED = 0.003  # m: more than digitising the same point twice differs by
@@ -22,13 +23,15 @@ NEAR_EYES = 0.035  # m: an eye's distance from the brain, and a fit's error
 
 
 def make_notes(
-    prepared: Prepared, solution: Solution, sources: list[Source]
+    prepared: Prepared, solution: Solution, sources: list[Source], p_values: np.ndarray
 ) -> dict[str, str]:
     """Return a sentence for each code that applies. Sources come in table order."""
     unexplained = _unexplained(prepared, solution)
     findings = {
         "empty": [] if sources else _empty(prepared, bool(unexplained)),
         "unexplained": unexplained,
+        "untested": _untested(p_values, prepared.problem.false_alarm),
+        "noise": _few_trials(prepared),
     }
     at_edge = is_at_edge(prepared.problem, sources)
     return complete_notes(prepared, solution, sources, at_edge, findings)
@@ -45,6 +48,7 @@ def complete_notes(
     findings = {
         "empty": [],
         "unexplained": [],
+        "untested": [],
         "widespread": _widespread(prepared, sources),
         "implausible": _implausible(sources, at_edge),
         "artefact": _artefact(prepared, sources, at_edge),
@@ -65,32 +69,75 @@ def _empty(prepared: Prepared, is_active: bool) -> list[str]:
     finding = "fits the activity" if is_active else "stands above the noise"
     has_trials = prepared.problem.noise.weights is not None
     trials = "" if has_trials else "give the Epochs in place of their average, "
+    size = f"about {rounded(weakest)} nAm" if np.isfinite(weakest) else "many nAm"
     return [
-        f"no source {finding}, where a brief one of about "
-        f"{rounded(weakest)} nAm at a typical depth would have been found: average "
-        f"more trials, {trials}or narrow the window"
+        f"no source {finding}, where one of {size} would be found in 80% of recordings "
+        "like this (a peak with a σ of 20 ms, at a typical depth, in any orientation): "
+        f"average more trials, {trials}or narrow the window"
     ]
 
 
 def _unexplained(prepared: Prepared, solution: Solution) -> list[str]:
-    leftover = find_leftover(prepared.problem, solution)
-    if leftover is None:
+    problem, times = prepared.problem, prepared.evoked.times
+    cure = "look at the residual, and fit that span alone or use a distributed method"
+    if leftover := find_leftover(problem, solution):
+        return [
+            f"{leftover.share:.0%} of the activity above the noise is left unexplained "
+            f"in {_span(times[leftover.samples])}: {cure}"
+        ]
+    if not solution.sources:
+        if (sample := problem.evidence.on_sensors) is None:
+            return []
+        return [
+            f"a t-test on the sensors finds activity at {1e3 * times[sample]:.4g} ms, "
+            "which no few dipoles explain: use a distributed method"
+        ]
+    if peak := find_missed_peak(prepared, solution):
+        return [
+            f"at the peak, {1e3 * times[peak.sample]:.4g} ms, the sources explain "
+            f"{peak.share:.0%} of the sensors' variance, and the measured map is "
+            f"{peak.scale:.2g} times the size of theirs: {cure}"
+        ]
+    return []
+
+
+def _untested(p_values: np.ndarray, false_alarm: float) -> list[str]:
+    if not any(flags := list(p_values > false_alarm)):
         return []
     return [
-        f"{leftover.share:.0%} of the activity above the noise is left unexplained in "
-        f"{_span(prepared.evoked.times[leftover.samples])}: look at the residual, and "
-        "fit that span alone or use a distributed method"
+        f"{_named(flags)} failed the test against noise: give no count, place or "
+        "threshold to see only the sources that pass"
+    ]
+
+
+def _few_trials(prepared: Prepared) -> list[str]:
+    problem, trials = prepared.problem, prepared.problem.noise.trials
+    if trials is None or problem.evidence.flips is not None:
+        return []
+    count = f"{len(trials)} trials"
+    if trials.blocks is not None:
+        count = f"{trials.blocks.max() + 1} blocks of trials that overlap"
+    return [
+        f"flipping the signs of {count} cannot test at false_alarm="
+        f"{problem.false_alarm:g}, so the p-values come from a fitted tail and are "
+        "approximate: give more trials, or raise false_alarm"
     ]
 
 
 def _widespread(prepared: Prepared, sources: list[Source]) -> list[str]:
-    flags = [is_widespread(prepared.problem, source) for source in sources]
-    if not any(flags):
-        return []
-    return [
-        f"{_named(flags)} may stand for broad or bilateral activity, which one deep "
-        "dipole mimics: compare with a distributed method before you name a place"
-    ]
+    parts = []
+    if any(flags := [source.is_ambiguous for source in sources]):
+        parts.append(
+            f"one deep source and a mirrored pair fit about alike in place of "
+            f"{_named(flags)}: compare symmetric=True with symmetric=False"
+        )
+    if any(flags := [is_widespread(prepared.problem, source) for source in sources]):
+        parts.append(
+            f"{_named(flags)} may stand for broad or bilateral activity, which one "
+            "deep dipole mimics: compare with a distributed method before you name a "
+            "place"
+        )
+    return parts
 
 
 def _implausible(sources: list[Source], at_edge: list[bool]) -> list[str]:
@@ -159,6 +206,12 @@ def _head(prepared: Prepared, solution: Solution) -> list[str]:
         parts.append(
             f"the sensors lie {1e3 * placement.shift:.0f} mm from where forward has "
             "them: compute forward from this recording's info"
+        )
+    if placement.between > SHIFTED:
+        parts.append(
+            f"the head position differs by {1e3 * placement.between:.0f} mm between "
+            "the recordings, which alone changes the fields: bring them to one "
+            "position with mne.preprocessing.maxwell_filter"
         )
     if placement.template_misfit:
         parts.append(

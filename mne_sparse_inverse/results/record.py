@@ -89,11 +89,12 @@ def make_record(
     n_dims, n_times = problem.data.shape
     if verdict is None:
         sources = sorted(sources, key=lambda source: -source.energy)
+        p_values = source_p_values(problem, sources)
         verdict = Verdict(
-            source_p_values(problem, sources),
+            p_values,
             evoked.times[active_spans(problem, sources)],
             noise_levels(problem, sources),
-            make_notes(prepared, solution, sources),
+            make_notes(prepared, solution, sources, p_values),
         )
 
     def stack(name: str, *shape: int) -> np.ndarray:

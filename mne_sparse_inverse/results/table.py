@@ -10,6 +10,7 @@ from scipy.special import chdtri
 
 from .anatomy import Anatomy
 from .atlases import Lut
+from .goodness import sensor_gof
 from .labels import AREA_COLUMNS
 from .record import Record
 
@@ -45,6 +46,7 @@ def source_table(
     columns["p_value"] = record.p_values
     columns["start_s"], columns["stop_s"] = record.spans.T
     more = {name: record.columns[name] for name in MORE if name in record.columns}
+    more["peak_gof"] = sensor_gof(record.data, record.residual)[sizes.argmax(axis=1)]
     return pd.DataFrame(columns | more)
 
 
@@ -62,9 +64,7 @@ def _anatomical_columns(
     except FileNotFoundError as error:
         if atlas is not None or lut is not None:
             raise
-        (mne.utils.warn if anatomy.folder else mne.utils.logger.info)(
-            f"No region names: {error}"
-        )
+        mne.utils.warn(f"No region names: {error}")
     sideways = np.where(np.isnan(mni[:, 0]), mri[:, 0], mni[:, 0])
     return {
         **_triple("mri_{}_mm", mri * 1e3),
@@ -76,11 +76,10 @@ def _anatomical_columns(
 
 def _side(region: str, x: float) -> str:
     """Trust the region's name, since the midline is no plane."""
-    if region.startswith(("ctx-lh", "ctx_lh", "Left")):
+    if region.startswith(("ctx-lh", "ctx_lh", "Left")) or region.endswith("_L"):
         return "left"
-    return (
-        "right" if region.startswith(("ctx-rh", "ctx_rh", "Right")) or x > 0 else "left"
-    )
+    is_right = region.startswith(("ctx-rh", "ctx_rh", "Right")) or region.endswith("_R")
+    return "right" if is_right or x > 0 else "left"
 
 
 def _triple(pattern: str, vectors: np.ndarray) -> dict[str, np.ndarray]:

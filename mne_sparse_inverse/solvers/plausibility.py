@@ -1,28 +1,33 @@
 """Checks of a finished solution: what it leaves, and which sources are suspect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct
 from scipy.optimize import brentq
 
-from ..noise.activity import strongest
 from ..noise.algebra import unit_rows
 from ..noise.model_error import USUAL_ERROR
+from ..noise.pursuit import strongest
+from ..noise.sensor_error import SMOOTH_NOISE
 from ..noise.significance import thinned
-from ..noise.tiles import best_tile
+from ..noise.tiles import best_scores
 from .geometry.dipoles import time_courses
-from .geometry.fitter import Fitter
 from .geometry.grid import MAX_REACH
 from .geometry.interpolation import why_not_smooth
-from .geometry.refinement import MAX_OFFSET, Dipoles
+from .geometry.model import MAX_OFFSET, Fit, Model
+from .geometry.search import Search
 from .problem import Problem
-from .selection import MAX_MOVED
+from .selection import p_values, plain_model
 from .solution import Solution, Source
 
 BRIEF = 0.02  # s: the standard deviation of an evoked peak
+POWER = 0.8  # the usual aim of a power analysis
+N_TYPICAL = 30  # points behind that power; a cost limit
 LEFT_OVER = 0.1  # of the energy: a head model's error leaves less
 DEEP = 0.4  # of the source space's radius: the thalamus and the white matter about it
+SHARP = 0.005  # m: a fit as sure as this has shown that one dipole makes the field
+MAX_MOVED = 10  # sources that are fitted anew for a check; a cost limit
 ACTIVE = 0.1  # of a source's peak: 1% of its power
 
 
@@ -36,22 +41,25 @@ class Leftover:
 
 def find_leftover(problem: Problem, solution: Solution) -> Leftover | None:
     """Search the residual as the data were searched."""
-    evidence, residual = problem.evidence, problem.data - solution.fitted
-    if evidence.is_noise:
+    activity, residual = problem.activity, problem.data - solution.fitted
+    if problem.evidence.is_noise:
         return None
     cosines, n_times = dct(residual, norm="ortho"), residual.shape[1]
-    fields = thinned(evidence.probes.fields, 8 * n_times)
-    score, _, tile = strongest(cosines, fields, evidence.spectra)
-    if score < evidence.threshold:
+    fields = thinned(activity.probes.fields, 8 * n_times)
+    score, _, tile = strongest(cosines, fields, activity.spectra)
+    if score < problem.evidence.threshold:
+        return None
+    found = [source.topographies for source in solution.sources]
+    if not problem.evidence.has_more(np.vstack([fields[:0], *found])):
         return None
     left, whole = (
         np.sum(tile.restrict(white) ** 2)
-        - evidence.off_dipole_noise * len(white) * tile.length
-        for white in (cosines / np.sqrt(evidence.spectra.divisor), evidence.white)
+        - activity.off_dipole_noise * len(white) * tile.length
+        for white in (cosines / np.sqrt(activity.spectra.divisor), activity.white)
     )
     share = min(left / whole, 1) if solution.sources and whole > 0 else 1.0
     if share < LEFT_OVER or (
-        solution.sources and left < USUAL_ERROR**2 * np.sum(evidence.columns**2)
+        solution.sources and left < USUAL_ERROR**2 * np.sum(activity.columns**2)
     ):
         return None
     start, stop = np.multiply(tile.span, n_times)
@@ -59,19 +67,31 @@ def find_leftover(problem: Problem, solution: Solution) -> Leftover | None:
 
 
 def weakest_detectable(problem: Problem, times: np.ndarray) -> float:
-    """Return the peak moment, in A·m, that a brief source needs at the median point."""
-    evidence = problem.evidence
+    """Return the peak moment, in A·m, at which 80% of brief sources would be found.
+
+    They lie at points of median gain, and have any orientation.
+    """
+    activity, strengths = problem.activity, problem.bases.strengths
+    sizes = np.linalg.norm(strengths, axis=1)
+    points = np.argsort(np.abs(sizes - np.median(sizes)), kind="stable")[:N_TYPICAL]
+    rng = np.random.default_rng(0)
+    moments = unit_rows(rng.standard_normal((len(points), 8, problem.gain.shape[1])))
+    fields = (moments @ problem.gain[points]).reshape(-1, len(problem.data))
     wave = np.exp(-0.5 * ((times - times[len(times) // 2]) / BRIEF) ** 2)
-    course = dct(wave, norm="ortho") / np.sqrt(evidence.spectra.divisor)
-    size = brentq(
-        lambda size: (
-            best_tile(size * unit_rows(course)[:, None])[0] - evidence.threshold
-        ),
-        0,
-        1e6,
-    )
-    strength = np.median(problem.bases.strengths[:, 0])
-    return float(size / np.linalg.norm(course) / strength)
+    variances = activity.spectra.factors(unit_rows(fields)) * activity.spectra.divisor
+    courses = dct(wave, norm="ortho") / np.sqrt(np.maximum(variances, 1e-300))
+    courses *= np.linalg.norm(fields, axis=1, keepdims=True)
+    noise = rng.standard_normal(courses.shape)
+    needed = problem.evidence.needed_score
+
+    def shortfall(log_size: float) -> float:
+        scores = best_scores((np.exp(log_size) * courses + noise).T[..., None])
+        return float(needed - np.quantile(scores, 1 - POWER))
+
+    bounds = np.log([1e-15, 1e3])
+    if shortfall(bounds[0]) * shortfall(bounds[1]) > 0:
+        return np.inf
+    return float(np.exp(brentq(shortfall, *bounds, xtol=0.01)))
 
 
 def is_widespread(problem: Problem, source: Source) -> bool:
@@ -79,7 +99,9 @@ def is_widespread(problem: Problem, source: Source) -> bool:
     offsets = problem.positions - problem.positions.mean(axis=0)
     radius = np.quantile(np.linalg.norm(offsets, axis=1), 0.95)
     depth = np.linalg.norm(source.position - problem.positions.mean(axis=0))
-    return bool(radius > 0.04 and depth < DEEP * radius)
+    spread = np.inf if source.covariance is None else np.trace(source.covariance)
+    is_deep = radius > 0.04 and depth < DEEP * radius
+    return bool(is_deep and spread > SHARP**2)
 
 
 def is_at_edge(problem: Problem, sources: list[Source]) -> list[bool]:
@@ -91,11 +113,11 @@ def is_at_edge(problem: Problem, sources: list[Source]) -> list[bool]:
     positions, step = np.array([s.position for s in sources]), problem.grid.spacing
     if heights(positions).max() <= -step / 2:
         return inside
-    fitted = _refitted(problem, sources)
-    if fitted is None:
+    if len(sources) > MAX_MOVED or why_not_smooth(problem):
         return inside
-    is_near = np.linalg.norm(fitted.positions - positions, axis=1) < 3 * step
-    return list(is_near & (heights(fitted.positions) > 0.8 * MAX_OFFSET * step))
+    fitted = _refitted(plain_model(problem), sources).dipoles.positions
+    is_near = np.linalg.norm(fitted - positions, axis=1) < 3 * step
+    return list(is_near & (heights(fitted) > 0.8 * MAX_OFFSET * step))
 
 
 def source_p_values(problem: Problem, sources: list[Source]) -> np.ndarray:
@@ -104,17 +126,15 @@ def source_p_values(problem: Problem, sources: list[Source]) -> np.ndarray:
     A weak source is tested where it fits best, which a grid point or a posterior
     mean is not.
     """
-    if not sources:
-        return np.zeros(0)
-    evidence, counts = problem.evidence, [len(own.topographies) for own in sources]
-    firsts = np.cumsum([0, *counts[:-1]])
-    fields = np.vstack([source.topographies for source in sources])
-    values = np.minimum.reduceat(evidence.p_values(fields), firsts)
-    if values.max() > evidence.false_alarm and (fitted := _refitted(problem, sources)):
-        moves = fitted.positions - [source.position for source in sources]
+    if all(source.p_value is not None for source in sources):
+        return np.array([source.p_value for source in sources], float)
+    groups = [source.topographies for source in sources]
+    values = problem.evidence.p_values(np.array([g[0] for g in groups]), groups)
+    if values.max() > problem.false_alarm and len(sources) <= MAX_MOVED:
+        fit = _refitted(model := plain_model(problem), sources)
+        moves = fit.dipoles.positions - [source.position for source in sources]
         is_near = np.linalg.norm(moves, axis=1) < MAX_REACH
-        best = np.where(is_near, evidence.p_values(fitted.topographies), 1)
-        return np.minimum(values, best)
+        return np.minimum(values, np.where(is_near, p_values(model, fit), 1))
     return values
 
 
@@ -125,33 +145,33 @@ def noise_levels(problem: Problem, sources: list[Source]) -> np.ndarray:
     fields = np.vstack([source.topographies for source in sources])
     firsts = np.cumsum([0, *(len(source.topographies) for source in sources[:-1])])
     filters = time_courses(fields, np.eye(fields.shape[1]))[firsts]
-    spectra = problem.evidence.spectra
+    spectra = problem.activity.spectra
     variances = np.mean(spectra.factors(unit_rows(filters)) * spectra.along, axis=1)
     return np.linalg.norm(filters, axis=1) * np.sqrt(variances)
 
 
+def noise_bounds(problem: Problem) -> np.ndarray:
+    """Return variances for the sensors, whose sum a map of noise rarely exceeds."""
+    return SMOOTH_NOISE * problem.activity.level * np.sum(problem.colorer**2, axis=1)
+
+
 def active_spans(problem: Problem, sources: list[Source]) -> np.ndarray:
     """Return the first and last sample at which each source stands out, (n, 2)."""
-    evidence, spans = problem.evidence, np.zeros((len(sources), 2), int)
+    activity, spans = problem.activity, np.zeros((len(sources), 2), int)
     if not sources:
         return spans
     fields = np.vstack([source.topographies for source in sources])
     owners = np.repeat(np.arange(len(sources)), [len(s.topographies) for s in sources])
     filters = time_courses(fields, np.eye(fields.shape[1]))
     for k, source in enumerate(sources):
-        sizes, noise = evidence.envelope(filters[owners == k], problem.data)
+        sizes, noise = activity.envelope(filters[owners == k], problem.false_alarm)
         active = sizes >= max(noise, ACTIVE * sizes.max())
         active[[sizes.argmax(), np.abs(source.amplitude).argmax()]] = True
         spans[k] = np.flatnonzero(active)[[0, -1]]
     return spans
 
 
-def _refitted(problem: Problem, sources: list[Source]) -> Dipoles | None:
-    """Let a fixed dipole for each source move freely, if the gain allows it."""
-    if len(sources) > MAX_MOVED or why_not_smooth(problem):
-        return None
-    return Fitter(problem, problem.evidence.weighted, True).fit(
-        np.array([source.position for source in sources]),
-        np.array([source.orientation for source in sources]),
-        np.arange(len(sources)),
-    )
+def _refitted(model: Model, sources: list[Source]) -> Fit:
+    """Let a fixed dipole for each source move freely."""
+    fit = Search(model).start(np.array([source.position for source in sources]))
+    return model.fit(replace(fit.dipoles, pinned=~fit.dipoles.pinned), fit.weights)

@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..noise.activity import Activity
 from ..noise.estimation import Noise
 from ..noise.evidence import Evidence
 from ..noise.probes import Probes, make_probes
 from ..noise.sensor_error import (
+    estimate_misfit,
     estimate_sensor_error,
     sensor_power,
     with_loading,
@@ -65,46 +67,56 @@ class Problem:
         return make_probes(self.gain)
 
     @cached_property
-    def evidence(self) -> Evidence:
+    def activity(self) -> Activity:
         """The data measured against the noise that the recording shows."""
-        return Evidence(
-            self.data,
-            self.gain,
-            self.bases.single,
-            self.probes,
-            self.noise,
-            self.false_alarm,
-        )
+        return Activity(self.data, self.bases.single, self.probes, self.noise)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """The test for a source."""
+        return Evidence(self.activity, self.gain, self.noise, self.false_alarm)
 
     def with_data(self, window: np.ndarray) -> "Problem":
         """Pose it for other sensor data, sharing all that follows from the gain."""
         noise = replace(
             self.noise,
             window=window,
-            spectra=self.evidence.measured,
-            laws=self.evidence.laws,
+            spectra=self.activity.measured,
+            tails=self.evidence.tails,
             weights=None,
             trials=None,
-            replicates=None,
         )
         return self._sharing(self.whitener @ window, noise)
 
     def with_white_data(self, data: np.ndarray) -> "Problem":
         """Pose it for whitened data whose noise is taken to be white in time."""
-        noise = replace(self.noise, held_out=(), baseline=None, spectra=None, laws=None)
+        noise = replace(
+            self.noise, held_out=(), baseline=None, spectra=None, tails=None
+        )
         return self._sharing(data, noise)
+
+    def without(self, fields: np.ndarray) -> "Problem":
+        """Project some whitened fields out of the gain and the data."""
+        if not len(fields):
+            return self
+        span = np.linalg.qr(fields.T)[0]
+        return self._rewhitened(self.noise, np.eye(len(span)) - span @ span.T)
 
     def loaded(self, share: float) -> "Problem":
         """Add a share of each channel type's variance to the noise's diagonal."""
         power = sensor_power(np.eye(len(self.data)), self.noise)
         return self._rewhitened(*with_loading(self.noise, share * power))
 
-    def with_sensor_error(self) -> "Problem":
-        """Count the sensors' errors as noise, if the signal shows any."""
-        size = estimate_sensor_error(self.evidence, self.noise)
-        if not size:
+    def with_sensor_error(self, least: float = 0.0) -> "Problem":
+        """Count the sensors' errors as noise: as they show, and ``least`` at least."""
+        size = max(
+            estimate_sensor_error(self.activity, self.noise),
+            estimate_misfit(self.activity, self.noise),
+            least,
+        )
+        if not size or not self.activity.active_span.size:
             return self
-        return self._rewhitened(*with_sensor_error(self.evidence, self.noise, size))
+        return self._rewhitened(*with_sensor_error(self.activity, self.noise, size))
 
     def _rewhitened(self, noise: Noise, step: np.ndarray) -> "Problem":
         problem = replace(

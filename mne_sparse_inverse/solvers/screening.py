@@ -3,16 +3,12 @@
 import numpy as np
 from scipy.ndimage import find_objects, label, median_filter
 
-from ..noise.algebra import compress, unit_rows
-from ..noise.evidence import EXPLORE
+from ..noise.algebra import compress, reciprocal, unit_rows
 from ..noise.model_error import ModelError
-from ..noise.sensor_error import LARGEST_ERROR, sensor_power
-from ..noise.significance import score_at
+from ..noise.significance import EXPLORE, score_at
 from ..noise.tiles import surprise
 from .geometry.bases import orthonormalize, transform
 from .geometry.dipoles import time_courses
-from .geometry.fitter import Fitter
-from .geometry.interpolation import why_not_smooth
 from .geometry.scan import Pick, Scanner, topographies
 from .problem import Problem
 from .selection import GRID_ERROR
@@ -23,6 +19,7 @@ RAISED = 4.0  # a pulse has twice the amplitude of what surrounds it
 # leaves no more than a head model's error of it. Two must explain most of any other.
 FASTEST_RESPONSE = 150.0
 EXPLAINED_FAST, EXPLAINED_SLOW = 0.85, 0.6
+N_NEIGHBOURS = 4  # as on a square lattice
 MAX_PULSES, MAX_STEPS, N_COMPONENTS = 20, 8, 8  # cost limits
 
 
@@ -31,7 +28,7 @@ def find_pulses(problem: Problem, sfreq: float) -> np.ndarray:
     n_dims, n_times = problem.data.shape
     longest = max(round(LONGEST_PULSE * sfreq), 3)
     power = np.mean(problem.data**2, axis=0)
-    noise = float(np.mean(problem.evidence.spectra.overall))
+    noise = float(np.mean(problem.activity.spectra.overall))
     noise = min(noise, max(np.quantile(power, 0.25), 1))
     around = median_filter(power, 2 * longest + 1, mode="constant", cval=noise)
     ratios = power / np.maximum(around, noise)
@@ -52,14 +49,14 @@ def find_pulses(problem: Problem, sfreq: float) -> np.ndarray:
 
 def inexplicable_channels(problem: Problem) -> list[int]:
     """Let single channels compete with dipoles; return those that win and matter."""
-    evidence = problem.evidence
+    activity = problem.activity
     if len(problem.data) < 2 * MAX_STEPS or not problem.data.any():
         return []
-    data, lone = evidence.weighted[:, :N_COMPONENTS], unit_rows(problem.whitener.T)
+    data, lone = activity.weighted[:, :N_COMPONENTS], unit_rows(problem.whitener.T)
     scanner = Scanner(problem.bases, data)
-    threshold = score_at(EXPLORE, evidence.n_tests)
+    threshold = score_at(EXPLORE, activity.n_tests)
     # The best of many dipoles gains this much more from noise than the best channel.
-    head_start = 2 * np.log(max(evidence.n_tests / len(lone), 1))
+    head_start = 2 * np.log(max(activity.n_tests / len(lone), 1))
     picks: list[Pick] = []
     rows: list[int] = []
     for _ in range(MAX_STEPS):
@@ -70,7 +67,7 @@ def inexplicable_channels(problem: Problem) -> list[int]:
         new = lone[energies.argmax()] if is_channel else pick.topography
         error = _grid_error(problem, topographies(picks + [pick] * (not is_channel)))
         if (
-            evidence.scores(np.array([*found, new]), error)[-1]
+            activity.scores(np.array([*found, new]), error)[-1]
             < threshold - is_channel * head_start / 2
         ):
             break
@@ -80,29 +77,44 @@ def inexplicable_channels(problem: Problem) -> list[int]:
             picks.append(pick)
     if not rows:
         return []
-    # The distance to the grid can leave an error in the channel nearest to a source.
-    fitter = Fitter(problem, data, not why_not_smooth(problem))
-    dipoles = fitter.refit(fitter.at(picks))
-    fields = np.vstack([lone[rows], dipoles.topographies])
-    scores = evidence.scores(fields, _grid_error(problem, list(dipoles.topographies)))
-    courses = time_courses(fields, evidence.fields)
-    signal = dipoles.topographies.T @ courses[len(rows) :]
-    errors = np.sum(courses[: len(rows)] ** 2, axis=1) / np.sum(
-        problem.whitener[:, rows] ** 2, 0
+    fields = np.vstack([lone[rows], *topographies(picks)])
+    scores = activity.scores(fields, _grid_error(problem, topographies(picks)))
+    stands_out = scores[: len(rows)] > problem.evidence.threshold - head_start / 2
+    excesses = time_courses(fields, data)[: len(rows)]
+    excesses /= np.linalg.norm(problem.whitener[:, rows], axis=0)[:, None]
+    return [
+        row
+        for row, excess, is_real in zip(rows, excesses, stands_out)
+        if is_real and _outgrows_neighbours(problem, data, row, excess, rows)
+    ]
+
+
+def _outgrows_neighbours(
+    problem: Problem,
+    data: np.ndarray,
+    row: int,
+    excess: np.ndarray,
+    suspects: list[int],
+) -> bool:
+    """Tell whether a channel's excess is more than all that its neighbours record.
+
+    A smaller one may be the head model's error at a sensor over the response.
+    """
+    views = problem.colorer @ problem.probes.average.T
+    likeness = unit_rows(views) @ views[row]
+    likeness[suspects] = -np.inf
+    near = np.argsort(-likeness)[:N_NEIGHBOURS]
+    scales = np.linalg.norm(views[row]) * reciprocal(
+        np.linalg.norm(views[near], axis=1)
     )
-    power = np.maximum(
-        sensor_power(signal, problem.noise),
-        np.sum((problem.colorer @ signal) ** 2, axis=1),
-    )
-    needed = evidence.threshold - head_start / 2
-    is_large = errors > (3 * LARGEST_ERROR) ** 2 * power[rows]
-    return list(np.array(rows)[is_large & (scores[: len(rows)] > needed)])
+    recorded = scales * (problem.colorer[near] @ data @ unit_rows(excess))
+    return bool(np.linalg.norm(excess) > np.abs(recorded).max())
 
 
 def _grid_error(problem: Problem, fields: list[np.ndarray]) -> ModelError | None:
     """Return the model's error for dipoles on the grid. A channel's field has none."""
     return (
-        problem.evidence.model_error(np.array(fields), GRID_ERROR) if fields else None
+        problem.activity.model_error(np.array(fields), GRID_ERROR) if fields else None
     )
 
 

@@ -33,6 +33,8 @@ class Source:
     covariance: np.ndarray | None = None  # (3, 3), m²
     track: np.ndarray | None = None  # (n_times, 3), m; NaN while it is silent
     extent: Extent | None = None
+    p_value: float | None = None  # if the solver has tested it
+    is_ambiguous: bool = False  # one deep source and a pair fit about alike
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import inspect
 from typing import Any
 
 from ..methods.checks import check_option
-from ..methods.table import FUNCTIONS, localize
+from ..methods.table import AUTOMATIC, FUNCTIONS, GUIDED, localize
 
 WORDS = {"none": None, "true": True, "false": False}
 LOG_LEVELS = (
@@ -37,9 +37,13 @@ def split_setting(text: str) -> tuple[str, str]:
 def settable(method: str) -> dict[str, Any]:
     """Return the options of a method that a setting may name, with their types."""
     function = localize if method == "auto" else FUNCTIONS[method]
+    parameters = dict(inspect.signature(function).parameters)
+    if method == "auto":
+        automatic = inspect.signature(FUNCTIONS[AUTOMATIC]).parameters
+        parameters = {name: automatic[name] for name in GUIDED} | parameters
     return {
         name: parameter.annotation
-        for name, parameter in inspect.signature(function).parameters.items()
+        for name, parameter in parameters.items()
         if parameter.kind is parameter.KEYWORD_ONLY
         and name not in ("method", "tmin", "tmax")
     }

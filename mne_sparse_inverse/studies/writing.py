@@ -62,7 +62,9 @@ def write_files(
     unit = "component" if "component" in each[0].diagnostics else "epoch"
     numbered = {own.diagnostics.get("component", k): own for k, own in enumerate(each)}
     owners = np.repeat(list(numbered), [len(own.positions) for own in each])
-    table = rows.assign(**{unit: owners})
+    table = rows.drop(columns="peak_gof").assign(
+        **{unit: owners}, peak_gof=rows["peak_gof"]
+    )
     write_table(table, stage / "sources.tsv")
     places = rows[MNI if in_mni else HEAD].to_numpy(float) / 1e3
     grouped = table.assign(

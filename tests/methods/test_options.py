@@ -41,9 +41,10 @@ def test_unknown_method_lists_the_known(case):
         case.solve("lasso")
 
 
-def test_auto_takes_only_the_common_options(case):
-    with pytest.raises(TypeError, match="'auto' has no option 'n_sources'"):
-        case.solve(n_sources=2)
+def test_auto_takes_the_common_and_the_guided_options_alone(case):
+    assert len(case.solve(n_sources=1, symmetric=False).positions) == 1
+    with pytest.raises(TypeError, match="'auto' has no option 'off_grid'"):
+        case.solve(off_grid=False)
 
 
 def test_recorded_options_can_be_given_back(case, plain):

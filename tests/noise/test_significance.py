@@ -3,7 +3,8 @@ import pytest
 from scipy.fft import dct
 from scipy.stats import chi2, gumbel_r
 
-from mne_sparse_inverse.noise.significance import Gumbel, flip_test, score_at
+from mne_sparse_inverse.noise.flips import Flips
+from mne_sparse_inverse.noise.significance import Tail, score_at
 from mne_sparse_inverse.noise.tiles import best_scores, best_tile, surprise
 from mne_sparse_inverse.noise.trials import Trials
 from scenes import trial_case
@@ -16,7 +17,8 @@ def test_flips_hold_their_rate_in_heavy_tailed_uneven_noise():
     for _ in range(300):
         window = mixing @ rng.standard_t(2, (12, 10, 8)).cumsum(axis=2)
         window *= rng.lognormal(size=(12, 1, 1))
-        values.append(flip_test(Trials(window, window[..., :0], 250), gain, 0.2))
+        flips = Flips(Trials(window, window[..., :0], 250), gain, 0.5)
+        values.append(flips.p_value(None, gain[0, :0], 1.0))
     for rate in (0.05, 0.2, 0.5):
         error = np.sqrt(rate * (1 - rate) / 300)
         assert np.mean(np.array(values) <= rate) == pytest.approx(rate, abs=3 * error)
@@ -48,6 +50,6 @@ def test_surprise_is_that_of_chi_square_and_never_overflows():
 
 
 def test_gumbel_law_is_recovered_from_its_samples():
-    law = Gumbel.fit(gumbel_r(8, 2).rvs(5000, random_state=0), 1)
+    law = Tail.fit(gumbel_r(8, 2).rvs(5000, random_state=0))
     assert law.score_at(0.01) == pytest.approx(gumbel_r(8, 2).isf(0.01), rel=0.03)
     assert law.chance_of(law.score_at(0.2)) == pytest.approx(0.2)

@@ -1,18 +1,15 @@
-"""What a user knows beforehand: places, symmetry, a region, and the count."""
+"""What a user knows beforehand: places, a region, and the count."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri
 
-from ..geometry.dipoles import misfit_of
-from ..geometry.fitter import Fitter
-from ..geometry.refinement import Dipoles
-from ..geometry.spread import model_error_spread
-from ..geometry.ties import Midline
+from ..geometry.model import Fit
+from ..geometry.proposals import Proposer
+from ..geometry.search import Search, log_probability
+from ..geometry.sets import UNTIED, Dipoles
 from ..problem import Problem
-from ..selection import Selector
-from .symmetry import add_images, add_pair, grow_symmetric
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,123 +17,119 @@ class Guide:
     """The constraints on a search. Known sources are the first sites."""
 
     known: np.ndarray  # (n_known, 3), m
-    midline: Midline | None  # if sources are symmetric about it
     allowed: np.ndarray  # (n_points,): where a source may be reported
 
     @classmethod
     def none(cls, problem: Problem) -> "Guide":
         """Return the guide of a search that is free."""
-        return cls(np.zeros((0, 3)), None, np.ones(len(problem.gain), bool))
-
-    def start(self, fitter: Fitter) -> Dipoles:
-        """Tie the known sources to their places, and orient them."""
-        fitter.ties.midline = self.midline or fitter.ties.midline
-        if not len(self.known):
-            return fitter.at([])
-        sites = np.arange(len(self.known))
-        fitter.ties.frozen.update(sites)
-        return fitter.refit(fitter.oriented(fitter.at([]), self.known, sites))
+        return cls(np.zeros((0, 3)), np.ones(len(problem.gain), bool))
 
     def reports(self, problem: Problem, dipoles: Dipoles) -> np.ndarray:
         """Tell which dipoles are known, or lie in the region."""
         nearest = problem.grid.tree.query(dipoles.positions)[1]
         return self.allowed[nearest] | (dipoles.sites < len(self.known))
 
+    def shown(self, problem: Problem, dipoles: Dipoles) -> np.ndarray:
+        """Return the sites that are reported."""
+        return np.unique(dipoles.sites[self.reports(problem, dipoles)])
 
-def bring_to_count(
-    selector: Selector, guide: Guide, dipoles: Dipoles, count: int
-) -> Dipoles:
-    """Drop or add sources until the wanted number is reported."""
-    fitter = selector.fitter
 
-    def reported(dipoles: Dipoles) -> np.ndarray:
-        return dipoles.is_first & guide.reports(selector.problem, dipoles)
+def bring_to_count(search: Search, guide: Guide, fit: Fit, count: int) -> Fit:
+    """Drop or add sources until the wanted number is reported, then revise them."""
+    model, problem = search.model, search.model.problem
 
-    while reported(dipoles).sum() > count:
-        is_spare = reported(dipoles) & (dipoles.sites >= len(guide.known))
-        energies = np.where(is_spare, np.sum(dipoles.courses**2, axis=1), np.inf)
-        site = dipoles.sites[energies.argmin()]
-        gone = (site, fitter.ties.twins.get(site, site))
-        dipoles = fitter.refit(dipoles.subset(~np.isin(dipoles.sites, gone)))
-    fitter.ties.frozen.update(dipoles.sites[~guide.reports(selector.problem, dipoles)])
-    if guide.midline and len(dipoles) == len(guide.known):
-        dipoles = add_images(selector, dipoles, count)
-    while (room := count - reported(dipoles).sum()) > 0:
-        if not guide.midline:
-            grown: Dipoles | None = fitter.grow(dipoles)
-        else:
-            grown = add_pair(fitter, dipoles, guide.allowed) if room == 2 else None
-            grown = grown or grow_symmetric(fitter, dipoles, guide.allowed, room)
-        if not grown or len(grown) > max(selector.problem.max_dipoles, count):
+    def counted(fit: Fit) -> int:
+        return len(guide.shown(problem, fit.dipoles))
+
+    fit = drop_to_count(search, guide, fit, count)
+    # Sources outside the region stay where they are, or they would fill the count.
+    is_outside = ~guide.reports(problem, fit.dipoles)
+    pinned = replace(fit.dipoles, pinned=fit.dipoles.pinned | is_outside)
+    fit, inside = (
+        replace(fit, dipoles=pinned),
+        Proposer(model, np.flatnonzero(guide.allowed)),
+    )
+    while counted(fit) < count:
+        outside = set(fit.dipoles.sites[~guide.reports(problem, fit.dipoles)])
+        options = [
+            confine(search, guide, grown, set(grown.dipoles.sites) - outside)
+            for grown in search.added(fit, inside)
+        ]
+        options = [f for f in options if counted(fit) < counted(f) <= count]
+        if not options:
             raise ValueError(
                 f"symmetric and within leave no place for n_sources={count}. Allow "
                 "both hemispheres, and for an odd number the midline."
             )
-        forced = {*grown.sites[len(dipoles) :], *dipoles.sites[reported(dipoles)]}
-        dipoles = confine(selector, guide, grown, forced)
-    return dipoles
+        fit = max(options, key=log_probability)
+    n_sites = len(fit.dipoles.firsts)
+    return search.climb(
+        fit, lambda f: counted(f) == count and len(f.dipoles.firsts) == n_sites
+    )
 
 
-def confine(
-    selector: Selector, guide: Guide, dipoles: Dipoles, forced: set[int]
-) -> Dipoles:
+def drop_to_count(search: Search, guide: Guide, fit: Fit, count: int) -> Fit:
+    """Drop the least needed sources until no more than ``count`` are reported."""
+    problem = search.model.problem
+    while len(guide.shown(problem, dipoles := fit.dipoles)) > count:
+        labels = dipoles.units if search.model.prior.is_symmetric else dipoles.sites
+        is_spare = guide.reports(problem, dipoles) & ~np.isin(
+            dipoles.sites, search.known
+        )
+        fewer = [
+            search.fit(dipoles.subset(~(is_spare & (labels == label))), fit)
+            for label in np.unique(labels[is_spare])
+        ]
+        fit = max(fewer, key=log_probability)
+    return fit
+
+
+def confine(search: Search, guide: Guide, fit: Fit, forced: set[int]) -> Fit:
     """Move into the region each source that may as well lie there, and the forced.
 
     The others stay in the model, unreported, or their fields would pass for sources
     in the region.
     """
-    fitter, problem, tried = selector.fitter, selector.problem, set[int]()
+    problem, tried = search.model.problem, set[int]()
     limit = chdtri(3, problem.false_alarm)
-    while outside := {*dipoles.sites[~guide.reports(problem, dipoles)]} - tried:
-        tried.add(site := min(outside))
-        positions = _moved_inside(fitter, guide, dipoles, site)
-        if positions is None or site in fitter.ties.frozen:
-            continue
-        fitter.ties.frozen.add(site)
-        moved = fitter.fit(positions, dipoles.moments, dipoles.sites)
-        columns = selector.error(dipoles).whiten(selector.evidence.columns)
-        before, after = (
-            misfit_of(own.topographies, columns) for own in (dipoles, moved)
-        )
-        k = np.argmax(dipoles.sites == site)
-        gap, spread = (
-            positions[k] - dipoles.positions[k],
-            model_error_spread(problem, dipoles)[k],
-        )
-        if (
-            site in forced
-            or min(after - before, gap @ np.linalg.solve(spread, gap)) < limit
-        ):
-            dipoles = moved
-        else:
-            fitter.ties.frozen.remove(site)
-    return dipoles
+    while left := {*fit.dipoles.sites[~guide.reports(problem, fit.dipoles)]} - tried:
+        tried.add(site := min(left))
+        moved, distance = _moved_inside(search, guide, fit, site)
+        if distance < (np.inf if site in forced else limit):
+            fit = search.fit(moved, fit)
+    return fit
 
 
 def _moved_inside(
-    fitter: Fitter, guide: Guide, dipoles: Dipoles, site: int
-) -> np.ndarray | None:
-    """Return the positions with one site at its best allowed place, and its twin's."""
-    tree, mirror = fitter.problem.grid.tree, fitter.ties.midline.mirror
-    own, twin = dipoles.sites == site, fitter.ties.twins.get(site, -1)
-    places = fitter.problem.positions
-    if twin == site:
-        places = (places + mirror(places)) / 2
+    search: Search, guide: Guide, fit: Fit, site: int
+) -> tuple[Dipoles, float]:
+    """Pin a site at the likeliest allowed place; also return that place's χ²."""
+    model, dipoles = search.model, fit.dipoles
+    tree, midline = model.problem.grid.tree, model.prior.midline
+    k, places = dipoles.first_of(site), model.problem.positions
+    is_site = dipoles.sites == site
+    is_twin = (dipoles.units == dipoles.units[k]) & ~is_site & model.prior.is_symmetric
+    images = midline.mirror(places) if midline else places
+    if dipoles.mirrors[k] == site != UNTIED:
+        places = (places + images) / 2
     allowed = guide.allowed[tree.query(places)[1]]
-    if twin >= 0:
-        allowed &= guide.allowed[tree.query(mirror(places))[1]]
-        merits = -np.linalg.norm(places - dipoles.positions[own][0], axis=1)
-    else:
-        merits = fitter.scanner.energies(
-            list(dipoles.topographies[~own]), own.sum() > 1
-        )
+    if is_twin.any():
+        allowed &= guide.allowed[tree.query(images)[1]]
     if not allowed.any():
-        return None
-    positions = dipoles.positions.copy()
-    place = places[np.where(allowed, merits, -np.inf).argmax()]
-    if twin < 0 and fitter.off_grid:  # go on toward the fit, up to the region's rim
-        path = np.linspace(place, positions[own][0], 20)
+        return dipoles, np.inf
+    precision = np.linalg.inv(fit.spreads[k] + model.cell_spread)
+
+    def distances(places: np.ndarray) -> np.ndarray:
+        offsets = places - dipoles.positions[k]
+        return np.vecdot(offsets @ precision, offsets)
+
+    place = places[allowed][distances(places[allowed]).argmin()]
+    if model.off_grid and not is_twin.any():  # go on toward the fit, up to the rim
+        path = np.linspace(place, dipoles.positions[k], 20)
         place = path[np.argmin(guide.allowed[tree.query(path)[1]]) - 1]
-    positions[own] = place
-    positions[dipoles.sites == twin] = mirror(place)
-    return positions
+    positions = dipoles.positions.copy()
+    positions[is_site] = place
+    if midline:
+        positions[is_twin] = midline.mirror(place)
+    pinned = dipoles.pinned | is_site | is_twin
+    return replace(dipoles, positions=positions, pinned=pinned), float(distances(place))

@@ -7,13 +7,13 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.special import chdtri
 
 from ...noise.algebra import compress, unique_parts, unit_rows
-from ...noise.model_error import LARGEST_ERROR, LEAST_ERROR
+from ...noise.model_error import LARGEST_ERROR, LEAST_ERROR, ModelError
 from ..geometry.dipoles import damped_moments, misfit_of, orient_dipoles, time_courses
-from ..geometry.fitter import Fitter
-from ..geometry.refinement import Dipoles
+from ..geometry.model import Fit, Model
 from ..geometry.scan import Scanner
+from ..geometry.search import Search
+from ..geometry.sets import Dipoles
 from ..problem import Problem
-from ..selection import Selector
 from ..solution import Extent, Solution, field_of, group_solution
 from .dipole_search import TOO_MANY, find_dipoles
 from .guidance import Guide
@@ -39,22 +39,15 @@ class Patch:
 
 
 def patch_search(
-    problem: Problem,
-    mesh: Mesh | None,
-    *,
-    n_sources: int | None,
-    max_sources: int,
-    off_grid: bool,
+    model: Model, mesh: Mesh | None, n_sources: int | None, max_sources: int
 ) -> Solution:
     """Find dipoles, grow a patch for each, and test the patches anew."""
-    fitter = Fitter(problem, problem.evidence.weighted, off_grid)
-    dipoles, is_cut_short = find_dipoles(
-        Selector(fitter), Guide.none(problem), n_sources, max_sources
-    )
-    summaries = []
+    problem, guide = model.problem, Guide.none(model.problem)
+    fit, is_cut_short = find_dipoles(Search(model), guide, n_sources, max_sources)
+    dipoles, summaries = fit.dipoles, []
     if mesh is not None and len(dipoles):
-        dipoles, patches = _fit_patches(fitter, mesh, dipoles, n_sources is None)
-        summaries = _summaries(problem, mesh, dipoles.topographies, patches)
+        dipoles, patches = _fit_patches(model, mesh, fit, n_sources is None)
+        summaries = _summaries(problem, mesh, model.fields(dipoles), patches)
     solution = _solution(problem, mesh, dipoles, summaries)
     return replace(
         solution,
@@ -66,17 +59,21 @@ def patch_search(
 
 
 def _fit_patches(
-    fitter: Fitter, mesh: Mesh, dipoles: Dipoles, may_drop: bool
+    model: Model, mesh: Mesh, fit: Fit, may_drop: bool
 ) -> tuple[Dipoles, list[Patch]]:
     """Return the dipoles that stay points, and the patches that replace the others."""
-    problem, data = fitter.problem, fitter.data[:, :N_COLUMNS]
+    problem, dipoles = model.problem, fit.dipoles
+    data, fields = (
+        problem.activity.weighted[:, :N_COLUMNS],
+        unit_rows(model.fields(dipoles)),
+    )
     nearest = problem.grid.tree.query(dipoles.positions)[1]
     is_fixed = np.bincount(dipoles.sites)[dipoles.sites] == 1
     is_cortical = is_fixed & (mesh.areas[nearest] > 0)
-    points, patches = dipoles.topographies[~is_cortical], []
+    points, patches = fields[~is_cortical], []
     for k in np.flatnonzero(is_cortical):
         around = Neighbourhood(problem, mesh, dipoles.positions[k])
-        discs, field = around.discs(), dipoles.topographies[k]
+        discs, field = around.discs(), fields[k]
         patches.append(
             Patch(dipoles.sites[k], dipoles.positions[k], around, discs, discs, field)
         )
@@ -84,10 +81,12 @@ def _fit_patches(
     while may_drop and (fewer := _pruned(problem, data, points, patches)):
         patches = _refitted(data, points, fewer, redraw=True)
     kept = ~is_cortical | np.isin(dipoles.sites, [patch.site for patch in patches])
-    dipoles = dipoles if kept.all() else fitter.refit(dipoles.subset(kept))
+    dipoles = (
+        dipoles if kept.all() else model.fit(dipoles.subset(kept), fit.weights).dipoles
+    )
     for patch in list(patches):
         others = _others(points, patches, patches.index(patch))
-        dipole = dipoles.topographies[dipoles.sites == patch.site]
+        dipole = unit_rows(model.fields(dipoles)[dipoles.sites == patch.site])
         if _is_point(problem, data, others, dipole, patch):
             patches.remove(patch)
             points = np.vstack([points, dipole])
@@ -147,7 +146,7 @@ def _pruned(
     """Return the others, refitted, if the least needed patch fails the test."""
     if len(patches) < 2:
         return []
-    evidence, fields, first = problem.evidence, _others(points, patches), len(points)
+    activity, fields, first = problem.activity, _others(points, patches), len(points)
     unmoved = np.sum((unique_parts(fields)[0] @ data) ** 2, axis=1)
     fewer = [
         _refitted(data, points, patches[:k] + patches[k + 1 :], redraw=False)
@@ -157,25 +156,35 @@ def _pruned(
     shares = np.ones(len(fields))
     shares[first:] = (misfits - misfit_of(fields, data)) / unmoved[first:]
     scores, uneven = (
-        evidence.scores(fields, error, shares.clip(0, 1))[first:]
+        activity.scores(fields, error, shares.clip(0, 1))[first:]
         for error in (
-            evidence.model_error(fields, LEAST_ERROR, measure=True),
-            evidence.model_error(fields, UNEVEN),
+            _measured_error(problem, fields),
+            activity.model_error(fields, UNEVEN),
         )
     )
     gaps = squareform(pdist([patch.position for patch in patches])) + np.eye(
         len(patches)
     )
     scores = np.where(gaps.min(axis=1) < ONE_PATCH, uneven, scores)
-    return fewer[scores.argmin()] if scores.min() <= evidence.threshold else []
+    return fewer[scores.argmin()] if scores.min() <= problem.evidence.threshold else []
+
+
+def _measured_error(problem: Problem, fields: np.ndarray) -> ModelError:
+    """Take the model's error to be twice the misfit, since a fit absorbs some of it."""
+    activity = problem.activity
+    data = activity.signal.fields
+    noise = activity.off_dipole_noise * chdtri(data.size, 0.05)
+    share = max(misfit_of(fields, data) - noise, 0) / np.sum(data**2)
+    size = np.clip(2 * np.sqrt(share), LEAST_ERROR, LARGEST_ERROR)
+    return activity.model_error(fields, size)
 
 
 def _summaries(
     problem: Problem, mesh: Mesh, points: np.ndarray, patches: list[Patch]
 ) -> list[Summary]:
-    evidence, fields = problem.evidence, _others(points, patches)
-    error = evidence.model_error(fields, LEAST_ERROR, measure=True)
-    data = compress(error.whiten(evidence.focused))[:, :N_COLUMNS]
+    activity, fields = problem.activity, _others(points, patches)
+    error = _measured_error(problem, fields)
+    data = compress(error.whiten(activity.focused))[:, :N_COLUMNS]
     peaks = np.abs(unique_parts(fields)[0] @ problem.data).max(axis=1)[len(points) :]
     return [
         sum_up(mesh, patch.candidates, data, _others(points, patches, k), peaks[k])

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
+from ...noise.model_error import HEAD_ERRORS
 from ..geometry.grid import MAX_REACH
-from ..geometry.refinement import Dipoles, normal_equations
+from ..geometry.model import Fit, Model
 from ..geometry.scan import Scanner
-from ..geometry.spread import model_error_spread
-from ..geometry.ties import Ties
-from ..problem import Problem
 
 CORTEX_THICKNESS = 0.001  # m: the spread of a source about the surface
 CORTEX_TILT = 0.25  # rad: and of its orientation about the normal
 OFF_CORTEX = 16.0  # the χ² of five values at a rate of 1%: then it lies elsewhere
 # On the fit's variance: the 95% bound of a noise variance measured from 60 values.
 INFLATION = 1.3
-MIN_CELLS = 4  # grid points: the fewest that span a volume, to sum a likelihood over
+# m along each axis, for a head model's error as large as the field. No residual shows
+# the part that only shifts a source. Chosen by trial, on the loud suite.
+ERROR_SHIFT = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,74 +29,73 @@ class Cortex:
     holds: np.ndarray  # (n_points,): which grid points lie on it
 
 
-def grid_spread(
-    problem: Problem, energies: np.ndarray, position: np.ndarray
-) -> np.ndarray:
-    """Return the spread of a scan's likelihood about a point, and of its cell."""
-    offsets = problem.positions - position
-    cell = min(problem.grid.spacing, MAX_REACH) ** 2 / 12
-    return offsets.T * _likelihood(energies) @ offsets + cell * np.eye(3)
-
-
 def posterior(
-    problem: Problem,
-    data: np.ndarray,
-    dipoles: Dipoles,
-    cortex: Cortex | None,
-    off_grid: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each dipole's mean position, its covariance, and its mean moment."""
-    positions, moments = dipoles.positions.copy(), dipoles.moments.copy()
-    spreads = np.zeros((len(dipoles), 3, 3))
-    if off_grid:
-        curvature, _, turns, untie = normal_equations(dipoles, Ties())
-        joint = INFLATION * untie @ np.linalg.inv(curvature) @ untie.T
-    for k in np.flatnonzero(dipoles.is_first):
-        own = dipoles.sites == dipoles.sites[k]
-        if not off_grid:
-            energies = _scan(problem, data, dipoles, own)
-            spreads[own] = grid_spread(problem, energies, positions[k])
-            continue
-        size = np.linalg.norm(moments[k])
-        # From a position and two angles to a position and a unit moment.
-        lift = np.zeros((6, 5))
-        lift[:3, :3], lift[3:, 3:] = np.eye(3), turns[k].T / size
-        covariance = lift @ joint[5 * k : 5 * k + 5, 5 * k : 5 * k + 5] @ lift.T
-        mean = np.concatenate([positions[k], moments[k] / size])
-        is_cortical = (
-            cortex is not None and cortex.holds[problem.grid.nearest(mean[:3])]
-        )
-        if cortex is not None and is_cortical and own.sum() == 1:
-            mean, covariance = _on_cortex(mean, covariance, cortex)
-        elif not is_cortical:
-            # A weak source's likelihood is no Gaussian: the skull cuts it off.
-            energies = _scan(problem, data, dipoles, own)
-            weights = _likelihood(energies)
-            if 1 / np.sum(weights**2) > MIN_CELLS:
-                # The mean of two distant modes would be a place that fits neither.
-                gaps = np.linalg.norm(problem.positions - mean[:3], axis=1)
-                near = np.where(gaps < MAX_REACH, energies, -np.inf)
-                mean[:3] = _likelihood(near) @ problem.positions
-                covariance[:3, :3] = grid_spread(problem, energies, mean[:3])
-        positions[own], moments[k], spreads[own] = (
-            mean[:3],
-            mean[3:],
-            covariance[:3, :3],
-        )
-    return positions, spreads + model_error_spread(problem, dipoles), moments
+    model: Model, fit: Fit, cortex: Cortex | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Combine each dipole's fit with the prior of its place; return mean and spread."""
+    dipoles, problem = fit.dipoles, model.problem
+    positions, spreads = dipoles.positions.copy(), np.zeros((len(dipoles), 3, 3))
+    for k in dipoles.firsts:
+        rows = dipoles.sites == dipoles.sites[k]
+        mean, covariance = positions[k], INFLATION * fit.spreads[k]
+        size = np.linalg.norm(dipoles.moments[k])
+        is_cortical = cortex is not None and cortex.holds[problem.grid.nearest(mean)]
+        if dipoles.pinned[k]:
+            covariance = _on_grid(model, fit, k)
+        elif cortex is not None and is_cortical and rows.sum() == 1 and size:
+            axis = dipoles.moments[k] / size
+            turns = (np.eye(3) - np.outer(axis, axis)) @ fit.root[k, 3:6] / size
+            root = np.vstack([fit.root[k, :3], turns])
+            mean, covariance = _on_cortex(
+                np.append(mean, axis), INFLATION * root @ root.T, cortex
+            )
+        else:
+            offsets = problem.positions - mean
+            precision = np.linalg.inv(covariance + model.cell_spread)
+            logs = (
+                np.log(model.prior.weights)
+                - np.vecdot(offsets @ precision, offsets) / 2
+            )
+            mean, covariance = _mixed(
+                mean, covariance, offsets, precision, softmax(logs)
+            )
+        positions[rows], spreads[rows] = mean[:3], covariance[:3, :3]
+    shift = np.hypot(
+        ERROR_SHIFT * max(fit.error, HEAD_ERRORS[0]), model.prior.misplacement
+    )
+    return positions, spreads + shift**2 * np.eye(3)
 
 
-def _scan(
-    problem: Problem, data: np.ndarray, dipoles: Dipoles, own: np.ndarray
-) -> np.ndarray:
-    """Return what a source would explain at each point, along its own time courses."""
-    axes = np.linalg.qr(dipoles.courses[own].T)[0]
-    scanner = Scanner(problem.bases, data @ axes)
-    return scanner.energies(list(dipoles.topographies[~own]), own.sum() > 1)
+def _on_grid(model: Model, fit: Fit, k: int) -> np.ndarray:
+    """Return the spread of a dipole that could not move freely, from a scan."""
+    dipoles, problem = fit.dipoles, model.problem
+    course = dipoles.courses[k] * np.sqrt(fit.weights)
+    data = problem.activity.signal.fields @ course[:, None]
+    others = model.fields(dipoles)[dipoles.sites != dipoles.sites[k]]
+    energies = Scanner(problem.bases, data).energies(list(others)).astype(float)
+    weights = softmax(energies / (2 * INFLATION) + np.log(model.prior.weights))
+    offsets = problem.positions - dipoles.positions[k]
+    return offsets.T * weights @ offsets + model.cell_spread / 2
 
 
-def _likelihood(energies: np.ndarray) -> np.ndarray:
-    return softmax(energies.astype(float) / (2 * INFLATION))
+def _mixed(
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    offsets: np.ndarray,
+    precision: np.ndarray,
+    weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Update a Gaussian by a prior that is a mixture of Gaussians at ``offsets``.
+
+    ``weights`` are their posterior shares. Any that is missing from 1 goes to a flat
+    prior.
+    """
+    trust = covariance @ precision
+    shifts = offsets @ trust.T
+    shift = weights @ shifts
+    within = covariance - weights.sum() * trust @ covariance
+    between = shifts.T * weights @ shifts - np.outer(shift, shift)
+    return mean + shift, within + between
 
 
 def _on_cortex(
@@ -118,8 +117,4 @@ def _on_cortex(
     weights = softmax(
         -np.append(np.vecdot(offsets @ precision, offsets), OFF_CORTEX) / 2
     )
-    trust = covariance @ precision
-    shifts = np.vstack([offsets @ trust.T, np.zeros(6)])
-    shift = weights @ shifts
-    within = covariance - (1 - weights[-1]) * trust @ covariance
-    return mean + shift, within + (shifts - shift).T * weights @ (shifts - shift)
+    return _mixed(mean, covariance, offsets, precision, weights[:-1])

@@ -14,7 +14,7 @@ def orient_dipoles(problem: Problem, points: list[int]) -> list[Pick]:
     """Find the fixed orientations that together explain most."""
     if not points:
         return []
-    data = problem.evidence.weighted
+    data = problem.activity.weighted
     scanner = Scanner(problem.bases.vectors[points], data)
     picks: list[Pick] = []
     for k in range(len(points)):
@@ -43,12 +43,12 @@ def damp_weak_directions(
     MEG barely sees radial currents, so a little noise along that direction would
     otherwise become a large moment.
     """
-    data = problem.evidence.fields
+    data = problem.activity.fields
     courses = time_courses(fields, data)
     energies = np.sum(courses**2, axis=1) * np.sum(fields**2, axis=1)
     lengths = np.maximum(np.linalg.norm(courses, axis=1), np.finfo(float).tiny)
     misfit = np.sum(((data - fields.T @ courses) @ courses.T / lengths) ** 2, axis=0)
-    floor = problem.evidence.off_dipole_noise * len(data)
+    floor = problem.activity.off_dipole_noise * len(data)
     noise = np.minimum(misfit / floor, 1) + np.maximum(misfit - floor, 0) / ERROR_DIMS
     relative = strengths / np.maximum(strengths[:, :1], np.finfo(float).tiny)
     expected = relative**2 * energies[:, None] / 2

@@ -154,7 +154,7 @@ def _data_and_target(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Return the components to solve for, their courses, and the energy to leave."""
     if misfit is None:
-        leading = problem.evidence.components
+        leading = problem.activity.components
         target = leading.noise_energy + MODEL_SHARE * leading.model_energy
         # A weak source can hide in the error of that estimate.
         best = Scanner(problem.bases.vectors, leading.fields).best([]).energy

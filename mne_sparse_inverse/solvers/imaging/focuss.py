@@ -34,7 +34,7 @@ def focuss(
     """Repeat a weighted minimum norm, with the last image as the weights."""
     bases = unit_bases(problem, tie_orientations)
     dictionary = whole(bases)
-    components = problem.evidence.components
+    components = problem.activity.components
     data, courses = components.fields, components.courses
     allowed = components.noise_energy + components.model_energy
     if not tie_orientations:

@@ -39,7 +39,7 @@ def l1_loc(
         data, courses, bound = _joint_problem(problem, subspace, confidence, refit)
         columns = [data]
     else:
-        level = problem.evidence.level if refit else 1.0
+        level = problem.activity.level if refit else 1.0
         courses, bound = np.ones((1, 1)), np.sqrt(level * chdtri(rank, 1 - confidence))
         columns = list((subspace.T @ problem.data).T[..., None])
 
@@ -99,7 +99,7 @@ def _joint_problem(
         data = subspace.T @ problem.data
         courses = principal_courses(data)
         return data @ courses.T, courses, np.sqrt(chdtri(data.size, 1 - confidence))
-    leading = problem.evidence.components
+    leading = problem.activity.components
     data = subspace.T @ leading.fields
     noise = np.mean(leading.noise) * chdtri(data.size, 1 - confidence)
     return data, leading.courses, np.sqrt(noise + leading.model_energy)

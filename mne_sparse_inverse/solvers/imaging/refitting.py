@@ -47,7 +47,7 @@ def _fits_better(
 ) -> bool:
     """Compare a group's field with dipole ``k``'s, allowing it five more parameters."""
     scanner = Scanner(
-        unit_rows(np.array([field, dipoles[k]]))[:, None], problem.evidence.fields
+        unit_rows(np.array([field, dipoles[k]]))[:, None], problem.activity.fields
     )
     own, other = scanner.energies(dipoles[:k] + dipoles[k + 1 :])
     return bool(own > other + chdtri(5, 0.05))

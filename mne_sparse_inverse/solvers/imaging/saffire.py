@@ -134,7 +134,7 @@ def _whole_window(problem: Problem, settings: Settings) -> np.ndarray:
     if not settings.tie_orientations:  # fewer columns, with the same mean power
         fields = compress(problem.data)
         return fields * np.sqrt(fields.shape[1] / problem.data.shape[1])
-    leading = problem.evidence.components
+    leading = problem.activity.components
     fields = leading.fields * np.sqrt(reciprocal(leading.noise))
     return fields / np.sqrt(1 / BOOST + np.sum(fields**2, axis=0) / CEILING)
 

@@ -27,7 +27,7 @@ def eigenspace_beamformer(
     keep_all: bool,
 ) -> Solution:
     """Scan with eq. 4-6, and take the peaks that stand above the noise."""
-    n_components = n_components or max(problem.evidence.n_components, n_sources or 1)
+    n_components = n_components or max(problem.activity.n_components, n_sources or 1)
     power, vectors = np.linalg.eigh(problem.data @ problem.data.T)
     power, vectors = np.maximum(power[::-1], 0), vectors[:, ::-1]
     if not power.any():

@@ -46,7 +46,7 @@ def factor_scan(
         n_interference = background.mixing.shape[1]
         if model == 2:
             n_interference = min(n_interference, MAX_INTERFERENCE)
-    n_factors = n_factors or problem.evidence.n_components
+    n_factors = n_factors or problem.activity.n_components
     basis = orth(temporal_basis(data, background, n_factors).T).T
     if not len(basis):  # all zeros
         basis = np.eye(1, data.shape[1])
@@ -100,10 +100,10 @@ def wishart_prior(data: np.ndarray, background: FactorModel) -> np.ndarray:
 
 def _background_moment(problem: Problem, colorer: np.ndarray) -> np.ndarray:
     """Return the baseline's second moment, or the noise covariance if it is short."""
-    baseline, evidence = problem.baseline, problem.evidence
-    worth = baseline.shape[1] * evidence.bandwidth
+    baseline, activity = problem.baseline, problem.activity
+    worth = baseline.shape[1] * activity.bandwidth
     if worth < LONG_BASELINE * len(baseline) or np.mean(baseline**2) < 0.05:
-        return colorer @ colorer.T * evidence.level
+        return colorer @ colorer.T * activity.level
     return colorer @ (baseline @ baseline.T / baseline.shape[1]) @ colorer.T
 
 
@@ -116,7 +116,7 @@ def _count_interference(moment: np.ndarray) -> int:
 def _search(problem: Problem, scan: Model, n_sources: int | None) -> list[int]:
     """Add sources, and move them all, until the last few explain only noise."""
     points: list[int] = []
-    evidence = problem.evidence
+    activity = problem.activity
     while len(points) < min(n_sources or MAX_SOURCES, len(problem.gain)):
         points = [*points, _best(scan, points)]
         for _ in range(N_SWEEPS * (len(points) > 1)):
@@ -127,8 +127,8 @@ def _search(problem: Problem, scan: Model, n_sources: int | None) -> list[int]:
                 break
         if n_sources is None:
             fields = np.array(topographies(orient_dipoles(problem, points)))
-            scores = evidence.scores(fields, evidence.model_error(fields, GRID_ERROR))
-            if np.sum(scores < evidence.threshold) >= LOOK_AHEAD:
+            scores = activity.scores(fields, activity.model_error(fields, GRID_ERROR))
+            if np.sum(scores < problem.evidence.threshold) >= LOOK_AHEAD:
                 break
     return points
 

@@ -76,9 +76,9 @@ def subspace_correlation(
 
 def _keeps(problem: Problem, picks: list[Pick], pair: list[Pick]) -> bool:
     """Tell whether a pair is worth two of the ``n_sources`` that were asked for."""
-    fields, evidence = np.array(topographies(picks + pair)), problem.evidence
-    scores = evidence.scores(fields, evidence.model_error(fields, GRID_ERROR))
-    return bool(scores[-2:].min() > evidence.threshold)
+    fields, activity = np.array(topographies(picks + pair)), problem.activity
+    scores = activity.scores(fields, activity.model_error(fields, GRID_ERROR))
+    return bool(scores[-2:].min() > problem.evidence.threshold)
 
 
 def _signal_subspace(
@@ -88,16 +88,16 @@ def _signal_subspace(
     correlated_pairs: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return orthonormal columns, and the share of each that is signal."""
-    evidence = problem.evidence
-    leading = evidence.components
-    if n_sources and (not correlated_pairs or n_sources < evidence.n_components):
+    activity = problem.activity
+    leading = activity.components
+    if n_sources and (not correlated_pairs or n_sources < activity.n_components):
         n_components = n_components or n_sources
     if n_components is None:
         fields = leading.fields
         energies = np.sum(fields**2, axis=0) * reciprocal(leading.noise)
     else:
         fields = compress(problem.data)[:, :n_components]
-        energies = np.sum(fields**2, axis=0) / evidence.level
-    noise = evidence.off_dipole_noise * len(fields)
+        energies = np.sum(fields**2, axis=0) / activity.level
+    noise = activity.off_dipole_noise * len(fields)
     subspace = fields * reciprocal(np.linalg.norm(fields, axis=0))
     return subspace, 1 - noise / np.maximum(energies, noise)

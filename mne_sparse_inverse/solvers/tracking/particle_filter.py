@@ -66,12 +66,12 @@ def make_process(
     problem: Problem, max_sources: int, block: int, max_move: float | None
 ) -> DipoleProcess:
     """Take the noise and the prior's scale from the data."""
-    evidence = problem.evidence
+    activity = problem.activity
     n_dims, n_times = problem.data.shape
     data = np.pad(problem.data, [(0, 0), (0, -n_times % block)])
     data = data.reshape(n_dims, -1, block).transpose(1, 0, 2)
-    data = data / np.sqrt(evidence.level)
-    signal = np.sum(data**2, axis=(1, 2)) / block - evidence.off_dipole_noise * n_dims
+    data = data / np.sqrt(activity.level)
+    signal = np.sum(data**2, axis=(1, 2)) / block - activity.off_dipole_noise * n_dims
     signal = np.maximum(signal, 0)
     noise = 1 + MODEL_ERROR * signal
     return DipoleProcess(
@@ -81,7 +81,7 @@ def make_process(
         ),
         data=data / np.sqrt(noise)[:, None, None],
         variances=np.maximum(signal / noise / 3, LEAST_VARIANCE),
-        exponent=evidence.bandwidth,
+        exponent=activity.bandwidth,
         max_sources=max_sources,
         birth=BIRTH,
         death=DEATH,
@@ -166,7 +166,7 @@ def _moments(problem: Problem, visited: np.ndarray) -> np.ndarray:
 def _places(problem: Problem, tracks: list[list[Sighting]], block: int) -> np.ndarray:
     """Keep each source at its centre, except while it is surely elsewhere."""
     n_times = problem.data.shape[1]
-    noise = problem.evidence.level
+    noise = problem.activity.level
 
     def energy(position: np.ndarray, step: int) -> float:
         basis = problem.bases.vectors[problem.grid.nearest(position)]
