@@ -36,7 +36,11 @@ class Prepared:
     def least_sensor_error(self) -> float:
         """The error that each sensor's signal has, even if the data do not show it."""
         has_eeg = "eeg" in self.channels.kinds
-        return TEMPLATE_ERROR * (has_eeg and self.space.subject == "fsaverage")
+        if has_eeg and self.space.subject == "fsaverage":
+            return TEMPLATE_ERROR
+        # A thin covariance has directions with too little noise, which magnify any
+        # error.
+        return TEMPLATE_ERROR * float(self.problem.noise.thinness == 1)
 
 
 def prepare(

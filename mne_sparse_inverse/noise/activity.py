@@ -69,7 +69,7 @@ class Activity:
         if not self.spectra.is_complete:
             self.spectra = window_spectra(
                 cosines, finds, self.probes, self.spectra, explore
-            ).bounded(min(len(data) / noise.n_independent, 1))
+            ).bounded(noise.thinness)
             finds = [
                 find
                 for find in finds

@@ -67,6 +67,11 @@ class Noise:
     spectra: Spectra | None = None  # if they were measured before
     tails: list[Tail] | None = None  # likewise
 
+    @property
+    def thinness(self) -> float:
+        """0 for a covariance of many samples; 1 for fewer than it has dimensions."""
+        return min(len(self.whitening.whitener) / self.n_independent, 1)
+
 
 def estimate_noise(observed: Observed) -> Noise:
     """Use the best evidence that there is."""

@@ -18,6 +18,9 @@ HEAD_ERRORS = (0.025, 0.05, 0.125)
 # A head model may also be right, up to the interpolation between its points, as it is
 # for a phantom. This is that error, and its chance.
 RIGHT, P_RIGHT = 0.003, 0.2
+# m along each axis, for an error as large as the field. No residual shows the part of
+# it that only shifts a source. Chosen by trial, on the loud suite.
+ERROR_SHIFT = 0.04
 # Of the error's energy: the part with other time courses, since channels differ in
 # their filters, and an extended source in the timing of its parts.
 OTHER_COURSES = 0.1
@@ -65,15 +68,22 @@ def model_error(courses: np.ndarray, size: float) -> ModelError:
     return ModelError(axes, sparing_noise(variances, sizes**2, courses.shape[1]))
 
 
-def error_levels(error: float | None) -> tuple[np.ndarray, np.ndarray]:
+def error_levels(
+    error: float | None, may_be_right: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the sizes that the error may have, and the log of their prior chances."""
     if error is not None:
         return np.array([error]), np.zeros(1)
     least, typical, largest = HEAD_ERRORS
     levels = np.geomspace(least, largest, 7)
     logs = -2 * np.log(levels / typical) ** 2  # log-normal, with a deviation of 0.5
-    chances = np.append(P_RIGHT, (1 - P_RIGHT) * np.exp(logs) / np.exp(logs).sum())
-    return np.append(RIGHT, levels), np.log(chances)
+    chances = np.exp(logs) / np.exp(logs).sum()
+    if may_be_right:
+        levels, chances = (
+            np.append(RIGHT, levels),
+            np.append(P_RIGHT, (1 - P_RIGHT) * chances),
+        )
+    return levels, np.log(chances)
 
 
 def error_weights(levels: np.ndarray, energies: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from .activity import Activity
-from .algebra import compress, project, reciprocal, spectrum
+from .algebra import compress, project, spectrum
 from .estimation import Noise
 
 LARGEST_ERROR = 0.1  # of a sensor's signal; a channel far beyond it is bad
@@ -50,18 +50,21 @@ def estimate_sensor_error(activity: Activity, noise: Noise) -> float:
     return float(min(np.sqrt((seen - level * len(rows)) / expected), LARGEST_ERROR))
 
 
-def estimate_misfit(activity: Activity, noise: Noise) -> float:
-    """Measure the share of the strongest map that a whitened fit misses on the sensors.
+def sensor_metric(
+    activity: Activity, noise: Noise, fields: np.ndarray
+) -> np.ndarray | None:
+    """Return a step toward the sensors' own metric, if a whitened fit misses the map.
 
-    Such a fit follows fine detail. Where that is wrong, it misses the response itself.
+    Such a fit follows fine detail. Where that is wrong, it gets the size of the
+    response wrong too. What it misses on the sensors is then counted as their noise.
     """
-    span, field = activity.active_span, activity.signal.fields[:, :1]
-    missed, whole, expected = (
+    span, strongest = np.linalg.qr(fields.T)[0], activity.signal.fields[:, :1]
+    missed, expected = (
         sensor_power(columns, noise)
-        for columns in (project(span, field), field, np.eye(len(field)))
+        for columns in (project(span, strongest), np.eye(len(strongest)))
     )
-    shares = np.maximum(missed - SMOOTH_NOISE * expected, 0) * reciprocal(whole)
-    return float(min(np.sqrt(shares.min()), 1))
+    excess = np.maximum(missed - SMOOTH_NOISE * expected, 0)
+    return with_loading(noise, excess)[1] if excess.any() else None
 
 
 def with_sensor_error(

@@ -111,11 +111,7 @@ class Spectra:
         return replace(self, along=np.maximum(along, self.along))
 
     def bounded(self, thinness: float) -> "Spectra":
-        """Allow for the fields and frequencies that have more noise than was measured.
-
-        ``thinness`` runs from 0, for a covariance of many samples, to 1, for one of
-        fewer independent samples than it has dimensions.
-        """
+        """Allow for fields and frequencies that have more noise than was measured."""
         floor = np.median(self.along[self.along >= self.divisor])
         spare = UNEVEN * np.maximum(self.along - floor, 0) / np.maximum(self.worth, 1)
         scale = 1 + THIN * thinness / np.maximum(self.worth, 0.5)

@@ -58,6 +58,6 @@ def find_missed_peak(prepared: Prepared, solution: Solution) -> Peak | None:
     )
     scale = crossed / max(size, 1e-300)
     is_poor = left > 1 - GOOD_FIT or abs(scale - 1) > RESCALED
-    if not is_poor or left < noisy:
+    if not is_poor or noisy > 1 or left < noisy / 2:
         return None
     return Peak(sample, max(1 - left, 0), scale)

@@ -131,7 +131,8 @@ def _widespread(prepared: Prepared, sources: list[Source]) -> list[str]:
             f"one deep source and a mirrored pair fit about alike in place of "
             f"{_named(flags)}: compare symmetric=True with symmetric=False"
         )
-    if any(flags := [is_widespread(prepared.problem, source) for source in sources]):
+    has_eeg = "eeg" in prepared.channels.kinds
+    if any(flags := [is_widespread(prepared.problem, s, has_eeg) for s in sources]):
         parts.append(
             f"{_named(flags)} may stand for broad or bilateral activity, which one "
             "deep dipole mimics: compare with a distributed method before you name a "

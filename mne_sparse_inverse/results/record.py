@@ -97,6 +97,11 @@ def make_record(
             make_notes(prepared, solution, sources, p_values),
         )
 
+    def power(white: np.ndarray) -> np.ndarray:
+        return np.mean(
+            (white if solution.metric is None else solution.metric @ white) ** 2, axis=0
+        )
+
     def stack(name: str, *shape: int) -> np.ndarray:
         return np.reshape([getattr(s, name) for s in sources], (len(sources), *shape))
 
@@ -124,7 +129,9 @@ def make_record(
         positions=stack("position", 3),
         orientations=stack("orientation", 3),
         amplitudes=stack("amplitude", n_times),
-        filters=time_courses(fields, problem.whitener)[np.ix_(firsts, in_order)],
+        filters=time_courses(fields, problem.whitener, solution.metric)[
+            np.ix_(firsts, in_order)
+        ],
         uncertainty=stack("covariance", 3, 3) if solution.has_uncertainty else None,
         tracks=None if solution.counts is None else stack("track", n_times, 3),
         count_probabilities=solution.counts,
@@ -133,9 +140,9 @@ def make_record(
         scores=scores,
         data=evoked,
         residual=evoked.data - problem.colorer[in_order] @ solution.fitted,
-        data_power=np.mean(problem.data**2, axis=0),
-        residual_power=np.mean((problem.data - solution.fitted) ** 2, axis=0),
-        baseline_power=np.mean(problem.baseline[:, -MAX_SHOWN:] ** 2, axis=0),
+        data_power=power(problem.data),
+        residual_power=power(problem.data - solution.fitted),
+        baseline_power=power(problem.baseline[:, -MAX_SHOWN:]),
         turning={
             str(k): source.orientations
             for k, source in enumerate(sources)

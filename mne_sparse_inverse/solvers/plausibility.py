@@ -26,7 +26,9 @@ POWER = 0.8  # the usual aim of a power analysis
 N_TYPICAL = 30  # points behind that power; a cost limit
 LEFT_OVER = 0.1  # of the energy: a head model's error leaves less
 DEEP = 0.4  # of the source space's radius: the thalamus and the white matter about it
-SHARP = 0.005  # m: a fit as sure as this has shown that one dipole makes the field
+SHARP = (
+    0.005  # m: MEG that is as sure as this has shown that one dipole makes the field
+)
 MAX_MOVED = 10  # sources that are fitted anew for a check; a cost limit
 ACTIVE = 0.1  # of a source's peak: 1% of its power
 
@@ -44,13 +46,15 @@ def find_leftover(problem: Problem, solution: Solution) -> Leftover | None:
     activity, residual = problem.activity, problem.data - solution.fitted
     if problem.evidence.is_noise:
         return None
+    found = np.vstack([residual.T[:0], *(s.topographies for s in solution.sources)])
+    if solution.metric is not None and len(found):  # undo it, or it would seem a misfit
+        residual = residual - found.T @ time_courses(found, residual)
     cosines, n_times = dct(residual, norm="ortho"), residual.shape[1]
     fields = thinned(activity.probes.fields, 8 * n_times)
     score, _, tile = strongest(cosines, fields, activity.spectra)
     if score < problem.evidence.threshold:
         return None
-    found = [source.topographies for source in solution.sources]
-    if not problem.evidence.has_more(np.vstack([fields[:0], *found])):
+    if not problem.evidence.has_more(found):
         return None
     left, whole = (
         np.sum(tile.restrict(white) ** 2)
@@ -94,14 +98,14 @@ def weakest_detectable(problem: Problem, times: np.ndarray) -> float:
     return float(np.exp(brentq(shortfall, *bounds, xtol=0.01)))
 
 
-def is_widespread(problem: Problem, source: Source) -> bool:
+def is_widespread(problem: Problem, source: Source, has_eeg: bool) -> bool:
     """Tell whether a source lies where the sum of distant ones would put it."""
     offsets = problem.positions - problem.positions.mean(axis=0)
     radius = np.quantile(np.linalg.norm(offsets, axis=1), 0.95)
     depth = np.linalg.norm(source.position - problem.positions.mean(axis=0))
     spread = np.inf if source.covariance is None else np.trace(source.covariance)
     is_deep = radius > 0.04 and depth < DEEP * radius
-    return bool(is_deep and spread > SHARP**2)
+    return bool(is_deep and (has_eeg or spread > SHARP**2))
 
 
 def is_at_edge(problem: Problem, sources: list[Source]) -> list[bool]:

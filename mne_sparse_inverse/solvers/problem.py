@@ -11,7 +11,6 @@ from ..noise.estimation import Noise
 from ..noise.evidence import Evidence
 from ..noise.probes import Probes, make_probes
 from ..noise.sensor_error import (
-    estimate_misfit,
     estimate_sensor_error,
     sensor_power,
     with_loading,
@@ -109,11 +108,7 @@ class Problem:
 
     def with_sensor_error(self, least: float = 0.0) -> "Problem":
         """Count the sensors' errors as noise: as they show, and ``least`` at least."""
-        size = max(
-            estimate_sensor_error(self.activity, self.noise),
-            estimate_misfit(self.activity, self.noise),
-            least,
-        )
+        size = max(estimate_sensor_error(self.activity, self.noise), least)
         if not size or not self.activity.active_span.size:
             return self
         return self._rewhitened(*with_sensor_error(self.activity, self.noise, size))

@@ -55,6 +55,9 @@ class Solution:
     wants: str = ""  # a head model that the method was not given, and what to do
     has_extents: bool = False
     unreported: np.ndarray | None = None  # (n, n_dims): fields that were fitted too
+    metric: np.ndarray | None = (
+        None  # (n_dims, n_dims): of the time courses' fit, if any
+    )
 
 
 def field_of(gain: np.ndarray, currents: np.ndarray) -> np.ndarray:

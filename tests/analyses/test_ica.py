@@ -83,5 +83,5 @@ def test_command_covers_all_components(mixed, tmp_path, monkeypatch):
     ica.save("a-ica.fif")
     assert run("localize a_raw.fif --ica a-ica.fif --spacing 15 --out out") == 0
     table = pd.read_csv("out/sources.tsv", sep="\t")
-    assert sorted(table.iloc[:, -1]) == sorted(order[[0, 1, 1]])
-    assert list(table)[-1] == "component"
+    assert sorted(table["component"]) == sorted(order[[0, 1, 1]])
+    assert list(table)[-2] == "component"

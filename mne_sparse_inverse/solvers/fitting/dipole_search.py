@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...noise.sensor_error import sensor_metric
 from ..geometry.bases import SILENT_DIRECTION
 from ..geometry.dipoles import time_courses
 from ..geometry.model import Fit, Model
@@ -94,7 +95,13 @@ def describe(
     gains = model.gain(positions)[:, 0]
     moments = _visible(dipoles.moments, gains)
     fields = np.einsum("ki,kid->kd", moments, gains)
-    currents = moments[..., None] * time_courses(fields, problem.data)[:, None]
+    # A given model error is the user's word that there is no other.
+    metric = (
+        None
+        if model.is_error_given
+        else sensor_metric(problem.activity, problem.noise, fields)
+    )
+    currents = moments[..., None] * time_courses(fields, problem.data, metric)[:, None]
     points, sources = problem.grid.tree.query(positions)[1], []
     for k in dipoles.firsts[is_shown[dipoles.firsts]]:
         rows = dipoles.sites == dipoles.sites[k]
@@ -119,6 +126,7 @@ def describe(
         fitted,
         has_uncertainty=True,
         unreported=fields[~is_shown],
+        metric=metric,
     )
 
 

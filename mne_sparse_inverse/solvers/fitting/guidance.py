@@ -37,6 +37,7 @@ class Guide:
 def bring_to_count(search: Search, guide: Guide, fit: Fit, count: int) -> Fit:
     """Drop or add sources until the wanted number is reported, then revise them."""
     model, problem = search.model, search.model.problem
+    search.may_merge = False
 
     def counted(fit: Fit) -> int:
         return len(guide.shown(problem, fit.dipoles))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from ...noise.model_error import HEAD_ERRORS
+from ...noise.model_error import ERROR_SHIFT, HEAD_ERRORS
 from ..geometry.grid import MAX_REACH
 from ..geometry.model import Fit, Model
 from ..geometry.scan import Scanner
@@ -15,9 +15,6 @@ CORTEX_TILT = 0.25  # rad: and of its orientation about the normal
 OFF_CORTEX = 16.0  # the χ² of five values at a rate of 1%: then it lies elsewhere
 # On the fit's variance: the 95% bound of a noise variance measured from 60 values.
 INFLATION = 1.3
-# m along each axis, for a head model's error as large as the field. No residual shows
-# the part that only shifts a source. Chosen by trial, on the loud suite.
-ERROR_SHIFT = 0.04
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,8 +23,12 @@ def orient_dipoles(problem: Problem, points: list[int]) -> list[Pick]:
     return [Pick(p, pick.weights, pick.topography) for p, pick in zip(points, picks)]
 
 
-def time_courses(fields: np.ndarray, data: np.ndarray) -> np.ndarray:
+def time_courses(
+    fields: np.ndarray, data: np.ndarray, metric: np.ndarray | None = None
+) -> np.ndarray:
     """Fit the time courses of fields, (n_sources, n_dims), by least squares."""
+    if metric is not None:
+        fields, data = fields @ metric, metric @ data
     norms = np.linalg.norm(fields, axis=1, keepdims=True)
     norms[norms == 0] = 1
     return np.linalg.pinv((fields / norms).T, rcond=1e-6) @ data / norms

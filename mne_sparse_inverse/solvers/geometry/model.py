@@ -65,6 +65,7 @@ class Model:
         error: float | None = None,
     ) -> None:
         self.problem, self.prior, self.off_grid = problem, prior, off_grid
+        self.is_error_given = error is not None
         self.gain = SmoothGain(problem) if off_grid else GridGain(problem)
         signal, probes = problem.activity.signal, problem.probes
         self.axes = probes.visible
@@ -74,7 +75,7 @@ class Model:
         needed = signal.peak * np.sqrt(signal.energies[0]) / max(2 * typical, 1e-300)
         self.moment = max(prior.moment, needed)
         self._to_axes = np.ascontiguousarray(self.axes.T) * self.moment / signal.peak
-        self.errors, log_chances = error_levels(error)
+        self.errors, log_chances = error_levels(error, not problem.noise.sensor_error)
         self._weights = error_weights(self.errors, signal.energies)
         # The error fills a few dimensions. The others hold noise alone, whose energy is
         # taken at its 90% bound.

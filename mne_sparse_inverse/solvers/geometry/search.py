@@ -6,13 +6,17 @@ from itertools import combinations
 
 import numpy as np
 
+from ...noise.model_error import ERROR_SHIFT
+from .bases import SILENT_DIRECTION
 from .grid import MAX_REACH
 from .model import Fit, Model
 from .proposals import APART, Proposer
 from .sets import UNTIED, Dipoles, Midline
 
 BETTER = 0.5  # in log probability: less is the imprecision of the fits
-MIRRORED = 0.025  # m from its twin's image, beyond which a side is a source by itself
+# The prior allows no pair whose sides lie farther than this from mirror images (m), or
+# whose weaker side has less than this share of the other's moment.
+MIRRORED, LOPSIDED = 0.025, 0.2
 MAX_ROUNDS = 4  # of revising every source; a cost limit
 
 
@@ -23,6 +27,7 @@ class Search:
         self.model, self.proposer = model, proposer or Proposer(model)
         self.known = Dipoles.none(0, 0).sites  # the sites that are never dropped
         self.visited: list[Fit] = []
+        self.may_merge = True  # sources too near to tell apart, unless a count is given
 
     def start(self, places: np.ndarray) -> Fit:
         """Fit dipoles at known places."""
@@ -35,18 +40,9 @@ class Search:
 
     def fit(self, dipoles: Dipoles, near: Fit) -> Fit:
         """Fit a set that resembles an earlier one, and remember it."""
-        fit, prior = self.model.fit(dipoles, near.weights), self.model.prior
-        if prior.midline and not prior.is_symmetric:
-            # Two sources are no pair once they have left each other's mirror image.
-            dipoles, is_loose = fit.dipoles, np.zeros(len(dipoles), bool)
-            for k in np.flatnonzero(dipoles.mirrors != UNTIED):
-                twin = dipoles.first_of(dipoles.mirrors[k])
-                is_loose[k] = not _are_mirrored(
-                    prior.midline, dipoles.positions[[k, twin]]
-                )
-            if is_loose.any():
-                mirrors = np.where(is_loose, UNTIED, dipoles.mirrors)
-                return self.fit(replace(dipoles, mirrors=mirrors), fit)
+        fit = self.model.fit(dipoles, near.weights)
+        if (mended := self._mended(fit)) is not None:
+            return self.fit(mended, fit)
         self.visited.append(fit)
         return fit
 
@@ -86,7 +82,7 @@ class Search:
             (self.proposer.at(fit, dipoles.positions[k]), k)
             for k in dipoles.firsts
             if np.sum(dipoles.sites == dipoles.sites[k])
-            < np.linalg.matrix_rank(fit.gains[k, 0], rtol=1e-3)
+            < np.linalg.matrix_rank(fit.gains[k, 0], rtol=SILENT_DIRECTION)
         ]
         if turns:
             weights = fit.weights * fit.residual
@@ -140,32 +136,55 @@ class Search:
         if self.model.prior.is_symmetric:
             return
         for j, k in combinations(dipoles.firsts, 2):
-            first, second = (dipoles.sites == dipoles.sites[i] for i in (j, k))
-            places = dipoles.positions[[j, k]]
-            if np.sum(dipoles.units == dipoles.units[k]) > second.sum():
-                continue  # it is one side of a pair
-            if dipoles.sites[k] in self.known:
-                continue
-            is_near = np.linalg.norm(places[0] - places[1]) < MAX_REACH
-            has_room = np.sum(first | second) <= np.linalg.matrix_rank(
-                fit.gains[j, 0], rtol=1e-3
-            )
-            if self.model.problem.rotating and is_near and has_room:
-                joined = dipoles.subset(np.arange(len(dipoles)))
-                for column in (joined.sites, joined.mirrors, joined.pinned):
-                    column[second] = column[j]
-                joined.positions[first | second] = (
-                    places[0] if dipoles.pinned[j] else places.mean(axis=0)
+            if self._may_join(fit, j, k, MAX_REACH):
+                yield self.fit(dipoles.joined(j, k), fit)
+            are_single = all(
+                np.array_equal(
+                    dipoles.units == dipoles.units[i], dipoles.sites == dipoles.sites[i]
                 )
-                yield self.fit(joined, fit)
-            is_single = np.sum(dipoles.units == dipoles.units[j]) == first.sum()
-            if midline and is_single and _are_mirrored(midline, places):
-                paired = dipoles.subset(np.arange(len(dipoles)))
-                paired.mirrors[second] = dipoles.sites[j]
-                sign = np.copysign(1, paired.courses[j] @ paired.courses[k])
-                paired.courses[k] *= sign
-                paired.moments[k] *= sign
-                yield self.fit(paired, fit)
+                for i in (j, k)
+            )
+            is_loose = dipoles.sites[k] not in self.known
+            if (
+                midline
+                and are_single
+                and is_loose
+                and _are_mirrored(midline, dipoles, [j, k])
+            ):
+                yield self.fit(dipoles.paired(j, k), fit)
+
+    def _mended(self, fit: Fit) -> Dipoles | None:
+        """Change the ties of a fit that has moved to where the prior rules it out."""
+        dipoles, prior = fit.dipoles, self.model.prior
+        if prior.is_symmetric:
+            return None
+        for k in np.flatnonzero(dipoles.mirrors != UNTIED) if prior.midline else ():
+            sides = [
+                dipoles.first_of(site)
+                for site in (dipoles.sites[k], dipoles.mirrors[k])
+            ]
+            if prior.midline and not _are_mirrored(prior.midline, dipoles, sides):
+                is_side = dipoles.sites == dipoles.sites[k]
+                return replace(
+                    dipoles, mirrors=np.where(is_side, UNTIED, dipoles.mirrors)
+                )
+        # Places that the sensors' error could swap are one place.
+        resolution = 4 * ERROR_SHIFT * self.model.problem.noise.sensor_error
+        for j, k in combinations(dipoles.firsts, 2) if self.may_merge else ():
+            if self._may_join(fit, j, k, resolution):
+                return dipoles.joined(j, k)
+        return None
+
+    def _may_join(self, fit: Fit, j: int, k: int, reach: float) -> bool:
+        """Tell whether two sites within ``reach`` could be one source that rotates."""
+        dipoles = fit.dipoles
+        n_axes = np.isin(dipoles.sites, dipoles.sites[[j, k]]).sum()
+        return bool(
+            self.model.problem.rotating
+            and np.linalg.norm(dipoles.positions[j] - dipoles.positions[k]) < reach
+            and dipoles.sites[k] not in self.known
+            and n_axes <= np.linalg.matrix_rank(fit.gains[j, 0], rtol=SILENT_DIRECTION)
+        )
 
     def _images(self, fit: Fit) -> Iterator[Dipoles]:
         """Yield the mirror image of each known source that has none."""
@@ -189,10 +208,17 @@ class Search:
                 )
 
 
-def _are_mirrored(midline: Midline, places: np.ndarray) -> bool:
-    """Tell whether two places lie near each other's image, and clear of the midline."""
-    gap = np.linalg.norm(midline.mirror(places[0]) - places[1])
-    return bool(gap < MIRRORED and np.abs(midline.sides(places)).min() > APART)
+def _are_mirrored(midline: Midline, dipoles: Dipoles, sides: list[int]) -> bool:
+    """Tell whether two dipoles of like size lie near each other's mirror image."""
+    places, sizes = (
+        dipoles.positions[sides],
+        np.linalg.norm(dipoles.moments[sides], axis=1),
+    )
+    return bool(
+        np.linalg.norm(midline.mirror(places[0]) - places[1]) < MIRRORED
+        and np.abs(midline.sides(places)).min() > APART
+        and sizes.min() > LOPSIDED * sizes.max()
+    )
 
 
 def log_probability(fit: Fit) -> float:

@@ -76,3 +76,32 @@ class Dipoles:
         left = Dipoles(*(column[kept] for column in vars(self).values()))
         is_tied = np.isin(left.mirrors, left.sites)
         return replace(left, mirrors=np.where(is_tied, left.mirrors, UNTIED))
+
+    def joined(self, j: int, k: int) -> "Dipoles":
+        """Make the site of dipole ``k`` a further orientation of an earlier one's."""
+        moved, both = (
+            self.sites == self.sites[k],
+            np.isin(self.sites, self.sites[[j, k]]),
+        )
+        place = (
+            self.positions[j] if self.pinned[j] else self.positions[[j, k]].mean(axis=0)
+        )
+        mirrors = np.where(self.mirrors == self.sites[k], UNTIED, self.mirrors)
+        return replace(
+            self,
+            positions=np.where(both[:, None], place, self.positions),
+            sites=np.where(moved, self.sites[j], self.sites),
+            mirrors=np.where(moved, mirrors[j], mirrors),
+            pinned=np.where(moved, self.pinned[j], self.pinned),
+        )
+
+    def paired(self, j: int, k: int) -> "Dipoles":
+        """Make the site of dipole ``k`` mirror an earlier one's, with a like sign."""
+        signs = np.ones((len(self), 1))
+        signs[k] = np.copysign(1, self.courses[j] @ self.courses[k])
+        return replace(
+            self,
+            moments=signs * self.moments,
+            courses=signs * self.courses,
+            mirrors=np.where(self.sites == self.sites[k], self.sites[j], self.mirrors),
+        )
