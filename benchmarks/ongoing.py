@@ -68,7 +68,7 @@ def make_trial_scene(
         sfreq=info["sfreq"],
         rng=rng,
     )
-    fields = bridged(samples, _fields(truth)[rows])
+    fields = bridged(samples, scene_fields(truth)[rows])
     waveforms = truth.waveforms / np.abs(truth.waveforms).max(axis=1, keepdims=True)
     sizes = whitened_norms(samples, fields) * np.sqrt(80)
     waveforms *= (rng.uniform(*PEAKS, n_sources) / sizes)[:, None]
@@ -87,7 +87,8 @@ def make_trial_scene(
     )
 
 
-def _fields(truth: Scene) -> np.ndarray:
+def scene_fields(truth: Scene) -> np.ndarray:
+    """Return the fields of a scene's sources at the cap, (n_channels, n_sources)."""
     forward = cap_forward(True)
     gain = forward["sol"]["data"].reshape(forward["nchan"], -1, 3)
     gaps = np.linalg.norm(forward["source_rr"] - truth.positions[:, None], axis=2)

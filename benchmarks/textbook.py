@@ -110,14 +110,22 @@ def summary(runs: pd.DataFrame) -> dict:
     }
 
 
-def eloreta_power(epochs: mne.BaseEpochs, forward: mne.Forward) -> np.ndarray:
+def eloreta_power(
+    inst: mne.BaseEpochs | mne.Evoked,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+) -> np.ndarray:
     """Return eLORETA's power at each point and sample after time 0."""
-    epochs = epochs.copy().set_eeg_reference(projection=True)
-    noise_cov = mne.compute_covariance(epochs, tmax=0, method="shrunk")
+    inst = inst.copy()
+    if "eeg" in inst:
+        inst.set_eeg_reference(projection=True)
+    if noise_cov is None:
+        noise_cov = mne.compute_covariance(inst, tmax=0)
+        noise_cov = mne.cov.regularize(noise_cov, inst.info)
     inverse = mne.minimum_norm.make_inverse_operator(
-        epochs.info, forward, noise_cov, loose=1.0, depth=None
+        inst.info, forward, noise_cov, loose=1.0, depth=None
     )
-    evoked = epochs.average().crop(0)
+    evoked = (inst if isinstance(inst, mne.Evoked) else inst.average()).crop(0)
     return mne.minimum_norm.apply_inverse(evoked, inverse, method="eLORETA").data ** 2
 
 

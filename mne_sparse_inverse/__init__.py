@@ -5,7 +5,9 @@ from importlib.metadata import version
 from . import simulation, viz
 from .analyses.band import localize_band
 from .analyses.clusters import cluster_sources
+from .analyses.effects import localize_effect
 from .analyses.epochs import localize_epochs
+from .analyses.group import localize_group
 from .analyses.ica import localize_ica
 from .heads import make_forward
 from .methods.controlled_support import controlled_support
@@ -36,7 +38,9 @@ __all__ = [
     "l1_loc",
     "localize",
     "localize_band",
+    "localize_effect",
     "localize_epochs",
+    "localize_group",
     "localize_ica",
     "make_forward",
     "particle_filter",

@@ -1,4 +1,5 @@
 import os
+import tempfile
 from pathlib import Path
 
 import matplotlib
@@ -16,6 +17,10 @@ from mne_sparse_inverse.heads.template import TEMPLATE_TRANS
 from scenes import forward_on, make_case
 
 matplotlib.use("agg")
+# One cache for a run and all its workers, and none from the user or an earlier run.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    _CACHE = tempfile.TemporaryDirectory(prefix="mne-sparse-inverse-")
+    os.environ["MNE_SPARSE_INVERSE_CACHE"] = _CACHE.name
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=20, database=None
 )

@@ -8,13 +8,14 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..inputs.bands import Sets, read_sets
+from ..inputs.bands import Sets, control_span, read_sets, source_spectra
 from ..inputs.channels import examples
 from ..inputs.placement import check_same_head
 from ..inputs.preparation import prepare_stretch
 from ..inputs.recording import (
     Recording,
     check_recording,
+    find_baseline,
     find_samples,
     read_samples,
 )
@@ -49,6 +50,7 @@ def localize_band(
     rank: str | dict[str, int] | None = None,
     pick_ori: str | None = None,
     false_alarm: float = 0.01,
+    cleaned_by: "mne.preprocessing.ICA | None" = None,
     verbose: bool | str | int | None = None,
 ) -> Localization:
     """Find the sources whose power in a band differs from that of a control.
@@ -72,7 +74,7 @@ def localize_band(
         A span of ``inst`` to compare with.
     max_sources : int
         The most sources to look for.
-    picks, rank, pick_ori, false_alarm, verbose
+    picks, rank, pick_ori, false_alarm, cleaned_by, verbose
         As in :func:`localize`.
 
     Returns
@@ -91,6 +93,7 @@ def localize_band(
         "pick_ori": pick_ori,
         "false_alarm": false_alarm,
         "rotating": False,
+        "cleaned_by": cleaned_by,
     }
     run = Run.of(find_adapter("dipole_search", {}), options)
     with mne.use_log_level(verbose):
@@ -114,7 +117,23 @@ def localize_band(
             rises_only = control is None and noise_window is None
             setup, findings = changed_sources(setup, sets, max_sources, rises_only)
         record = _record(run, setup, findings, sets, inst, window, (fmin, fmax))
-        return announce(record)
+        parts = {"Recording": (inst, window)}
+        if control is not None:
+            parts["Control"] = control, control_span(inst, control, window)
+        elif noise_window is not None:
+            parts["Noise window"] = inst, find_baseline(inst, noise_window)
+        spectra = [
+            (name, *source_spectra(*part, record.data.ch_names, record.filters, fmax))
+            for name, part in parts.items()
+            if findings
+        ]
+        given = [
+            "fmin",
+            "fmax",
+            *run.given,
+            *(k for k, v in (("tmin", tmin), ("tmax", tmax)) if v is not None),
+        ]
+        return announce(replace(record, spectra=spectra, given=given))
 
 
 def _check_band(inst: Recording, fmin: Any, fmax: Any) -> None:
@@ -222,7 +241,11 @@ def _record(
         )
         > problem.grid.spacing / 2
     )
-    notes = complete_notes(prepared, solution, sources, at_edge, found)
+    # A rhythm waxes and wanes, so its usual size says whether it is plausible.
+    usual = [
+        replace(s, amplitude=np.median(s.amplitude, keepdims=True)) for s in sources
+    ]
+    notes = complete_notes(prepared, solution, usual, at_edge, found)
     notes.pop("noise", None)  # it counts samples in time
     counts = [len(np.unique(units)) for units in sets.units]
     if (
@@ -240,7 +263,7 @@ def _record(
     shared = {
         key: record.options[key]
         for key in (*run.common, "pick_ori", "max_sources")
-        if key != "rotating"
+        if key not in ("rotating", "cleaned_by")
     }
     return replace(
         record,

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..results.anatomy import find_anatomy
-from ..results.localization import Localization
+from ..results.anatomy import SurfacesDiffer, find_anatomy
+from ..results.localization import Localization, record_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +66,8 @@ def cluster_sources(
     )
     owners = np.repeat(np.arange(len(tables)), [len(own) for own in tables])
     places = table[MNI if in_mni else HEAD].to_numpy(float) / 1e3
-    table.insert(0, "cluster", find_clusters(places, owners, len(tables)))
+    tested = np.concatenate([passes_test(result) for result in named.values()])
+    table.insert(0, "cluster", find_clusters(places, owners, len(tables), tested))
     keys = list(named)
     table.insert(0, "result", [keys[k] for k in owners])
     return table
@@ -75,10 +76,10 @@ def cluster_sources(
 def has_mni(result: Localization, subjects_dir: str | PathLike | None) -> bool:
     """Tell whether a result's way to MNI space is known."""
     try:
-        find_anatomy(result._record.space, None, subjects_dir).to_mni()
-    except (FileNotFoundError, ValueError) as error:
-        if "surfaces differ" in str(error):
-            raise
+        find_anatomy(record_of(result).space, None, subjects_dir).to_mni()
+    except SurfacesDiffer:
+        raise
+    except (FileNotFoundError, ValueError):
         return False
     return True
 
@@ -90,11 +91,25 @@ def source_rows(
     if not in_mni:
         return result.to_data_frame()
     with mne.use_log_level("error"):
-        subject = result._record.space.subject
+        subject = record_of(result).space.subject
         return result.to_data_frame(subject=subject, subjects_dir=subjects_dir)
 
 
-def find_clusters(places: np.ndarray, owners: np.ndarray, n_owners: int) -> np.ndarray:
+def passes_test(result: Localization) -> np.ndarray:
+    """Mark a result's sources, but for those that failed the test against noise."""
+    return ~(record_of(result).p_values > result.options.get("false_alarm", 1))
+
+
+def find_clusters(
+    places: np.ndarray, owners: np.ndarray, n_owners: int, tested: np.ndarray
+) -> np.ndarray:
+    """Label the places by cluster. One that failed its test is always a stray."""
+    labels = np.full(len(places), -1)
+    labels[tested] = _label_modes(places[tested], owners[tested], n_owners)
+    return labels
+
+
+def _label_modes(places: np.ndarray, owners: np.ndarray, n_owners: int) -> np.ndarray:
     """Label the places about each mode of their density that enough owners share."""
     labels = np.full(len(places), -1)
     if not len(places):
@@ -138,7 +153,7 @@ def summarize_clusters(table: "pd.DataFrame", totals: dict[str, int]) -> "pd.Dat
 
 def _share_a_head(results: list[Localization]) -> bool:
     first, *others = {
-        id(own._record.space): own._record.space for own in results
+        id(record_of(own).space): record_of(own).space for own in results
     }.values()
     return all(
         own.positions.shape == first.positions.shape

@@ -116,7 +116,14 @@ def localize_epochs(
                 record,
                 space=setup.space,
                 noise_origin=origin,
-                notes=record.notes | notes,
+                notes=_single_notes(record.notes) | notes,
+                columns=record.columns
+                | _placed(epochs, len(results), len(record.positions)),
+                about=record.about
+                | {
+                    k: f"{v[0]:.10g}"
+                    for k, v in _placed(epochs, len(results), 1).items()
+                },
             )
             results.append(Localization(record))
         n_empty = sum("empty" in result.notes for result in results)
@@ -124,6 +131,25 @@ def localize_epochs(
             f"Localized {len(results)} epochs; {n_empty} have no source"
         )
     return results
+
+
+def _placed(epochs: mne.BaseEpochs, index: int, count: int) -> dict[str, np.ndarray]:
+    """Return an epoch's onset and run for each source, if the metadata has them."""
+    table = epochs.metadata
+    names = [
+        name
+        for name in ("onset_s", "run")
+        if table is not None and name in table and table[name].dtype.kind in "fi"
+    ]
+    return {name: np.full(count, table[name].iloc[index].round(6)) for name in names}
+
+
+def _single_notes(notes: dict[str, str]) -> dict[str, str]:
+    """Replace the advice for an empty average by that for an empty epoch."""
+    if "empty" not in notes:
+        return notes
+    finding = notes["empty"].rpartition(": ")[0]
+    return notes | {"empty": f"{finding}: average the epochs, or narrow the window."}
 
 
 def _noise(

@@ -89,6 +89,8 @@ def _maps(ica: "ICA") -> np.ndarray:
         )
     if ica.current_fit == "unfitted":
         raise ValueError("ica has no components yet. Call its fit first.")
+    if ica.method == "imported_eeglab":  # whose maps are in µV already
+        return 1e-6 * ica.get_components()
     variances = ica.pca_explained_variance_[: ica.n_components_]
     maps = ica.get_components() * np.sqrt(ica.unmixing_matrix_**2 @ variances)
     if ica.noise_cov is None:

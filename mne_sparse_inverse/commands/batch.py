@@ -17,6 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--jobs", type=int, metavar="N", help="local processes; by default one a core")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run the jobs on")
     add("--task", metavar="NAME", help="the one task of a BIDS dataset to localize")
+    add("--group", action="store_true", help="then localize each condition as a group")
     add_job(parser)
     parser.epilog = "A flag of localize applies to each job that has no such value."
 
@@ -29,12 +30,16 @@ def run(arguments: Namespace) -> int:
         n_jobs=arguments.jobs,
         scheduler=arguments.scheduler,
         task=arguments.task,
+        group=arguments.group,
         **given_fields(arguments),
         **{"set": arguments.set} if arguments.set else {},
     )
     failed = jobs[jobs["status"] == "failed"]
     for job in failed.itertuples():
         print(f"Row {job.row} ({job.job}) failed: {job.message}", file=sys.stderr)
+    causes = {name: cause for name, cause in jobs.attrs["groups"].items() if cause}
+    for name, cause in causes.items():
+        print(f"{name} failed: {cause}", file=sys.stderr)
     counts = (f"{sum(jobs['status'] == s)} {s}" for s in ("done", "skipped", "failed"))
     print(f"{', '.join(counts)}. See {arguments.out / 'report.html'}")
-    return int(len(failed) > 0)
+    return int(len(failed) + len(causes) > 0)

@@ -4,6 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..studies.job import Job
+from ..studies.loading import load
+from ..studies.messages import doing
 from ..studies.settings import check_setting, parse_value, split_setting
 from ..studies.solving import solve
 from ..studies.writing import check_folder, write_outputs
@@ -14,7 +16,13 @@ from .text import format_result, notes_unlogged
 def add_arguments(parser: ArgumentParser) -> None:
     """Declare the options."""
     add = parser.add_argument
-    add("recording", type=Path, help="a file or folder in any format that MNE reads")
+    add(
+        "runs",
+        type=Path,
+        nargs="+",
+        metavar="recording",
+        help="a file or folder in any format that MNE reads; several runs are pooled",
+    )
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
     add("--overwrite", action="store_true", help="replace earlier outputs")
     add_job(parser)
@@ -24,7 +32,8 @@ def make_job(arguments: Namespace) -> Job:
     """Gather the flags, and check the method's options."""
     settings = map(split_setting, arguments.set or [])
     options = {name: parse_value(text) for name, text in settings}
-    job = Job(**given_fields(arguments), options=options)
+    first, *more = arguments.runs
+    job = Job(first, **given_fields(arguments), options=options, more_runs=tuple(more))
     for name, value in options.items():
         check_setting(job.method, name, value)
     return job
@@ -35,8 +44,11 @@ def run(arguments: Namespace) -> int:
     job = make_job(arguments)
     check_folder(arguments.out, arguments.overwrite)
     with notes_unlogged():
-        result = solve(job)
-    written = write_outputs(result, arguments.out, **job.anatomy)
+        loaded = load(job)
+        result = solve(job, loaded)
+    built = None if job.fwd else loaded.inputs.forward
+    with doing("writing the outputs", job.recording):
+        written = write_outputs(result, arguments.out, built, **job.anatomy)
     print(f"\n{format_result(written.table, written.notes)}")
     print(f"\nSee {arguments.out / 'report.html'}")
     return 0

@@ -1,13 +1,13 @@
 """The flags that describe a job, which ``localize`` and ``batch`` share."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import mne_sparse_inverse as msi
 
-from ..studies.job import Job
+from ..studies.job import Job, read_mask
 from ..studies.settings import parse_value
 
 NAMES: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "NAME"}
@@ -20,12 +20,19 @@ def add_job(parser: ArgumentParser) -> None:
     add("--event", **NAMES, help="cut or pick the trials of these events")
     add("--epoch", **_pair("START", "STOP"), help="their span; by default -0.2 0.5 s")
     add("--minus", metavar="NAME", help="subtract this condition or event")
+    add("--stim", metavar="CHANNEL", help="the channel that holds the triggers")
+    add(
+        "--mask", type=_mask, metavar="BITS", help="its bits that count, as 255 or 0xff"
+    )
+    add("--cleaned-by", type=Path, metavar="FILE", help="the ICA that cleaned the data")
     add("--filter", **_pair("LOW", "HIGH"), help="band-pass first, in Hz")
     add("--bads", **NAMES, help="leave these channels out")
     add("--tmin", type=float, metavar="S", help="the window's start, in seconds")
     add("--tmax", type=float, metavar="S", help="the window's end, in seconds")
 
     add = parser.add_argument_group("other analyses").add_argument
+    add("--effect", metavar="COLUMN", help="the slope on this column of the trials")
+    add("--covariates", **NAMES | {"metavar": "COLUMN"}, help="columns to regress out")
     add("--each", action="store_const", const=True, help="each epoch by itself")
     add("--ica", type=Path, metavar="FILE", help="each component of this ICA")
     add("--band", **_pair("FMIN", "FMAX"), help="the sources of a rhythm, in Hz")
@@ -69,6 +76,13 @@ def given_fields(arguments: Namespace) -> dict[str, Any]:
     """Return the fields of a job that were given."""
     values = {own.name: getattr(arguments, own.name, None) for own in fields(Job)}
     return {name: value for name, value in values.items() if value is not None}
+
+
+def _mask(text: str) -> int:
+    try:
+        return read_mask(text)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error).rstrip(".")) from None
 
 
 def _pair(*names: str) -> dict[str, Any]:

@@ -21,10 +21,10 @@ def format_result(table: "pd.DataFrame", notes: dict[str, str]) -> str:
         for code, sentence in notes.items()
     ]
     if table.empty:
-        return "\n".join(["No source stands above the noise.", *paragraphs])
+        return "\n".join(["No source was found.", *paragraphs])
     shown = table.loc[:, ~table.columns.str.match("ori_|mri_")]
     shown = shown.loc[:, (shown != "").any()].set_axis(range(1, len(table) + 1))
-    formats = dict.fromkeys(("peak_s", "start_s", "stop_s"), "{:.4f}".format)
+    formats = dict.fromkeys(("peak_s", "start_s", "stop_s", "onset_s"), "{:.4f}".format)
     rows = shown.to_string(
         float_format="{:.1f}".format, formatters=formats | {"p_value": "{:.1g}".format}
     )

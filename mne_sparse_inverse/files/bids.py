@@ -1,9 +1,13 @@
 """Recordings inside a BIDS dataset, and their sidecars."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .opening import Unusable
+
 if TYPE_CHECKING:
+    import pandas as pd
     from mne_bids import BIDSPath
 
 DATATYPES = ("eeg", "meg", "ieeg")
@@ -19,6 +23,7 @@ EXTENSIONS = (
     ".pdf",
     "",
 )
+COLUMNS = {"events.tsv": ("onset", "duration"), "channels.tsv": ("name", "type")}
 NO_RECORDINGS = ("sub-emptyroom", "acq-crosstalk", "acq-calibration")
 
 
@@ -58,6 +63,39 @@ def sidecars(path: Path) -> list[Path]:
         and not file.name.startswith(("participants", "dataset_description"))
         and all(e in own or e.startswith("space-") for e in file.name.split("_")[:-1])
     ]
+
+
+def check_sidecars(path: Path) -> None:
+    """Name a sidecar that mne-bids would fail on, or misread."""
+    for file in sidecars(path):
+        text = file.read_bytes().decode("utf-8-sig", "replace")
+        if file.suffix == ".json":
+            try:
+                json.loads(text)
+            except ValueError as error:
+                raise Unusable(
+                    f"{file} is no valid JSON ({error}). Correct it."
+                ) from None
+        header = text.partition("\n")[0].rstrip("\r")
+        needed = COLUMNS.get(file.name.split("_")[-1], ())
+        if text.strip() and not set(needed) <= set(header.split("\t")):
+            raise Unusable(
+                f"{file} needs the columns {' and '.join(needed)}, in lower case, "
+                f"unquoted and separated by tabs. Its header is {header[:60]!r}. "
+                "Correct it."
+            )
+
+
+def event_table(path: Path) -> "pd.DataFrame | None":
+    """Return the events.tsv of a recording in a dataset, if it has one."""
+    import pandas as pd
+
+    files = [file for file in sidecars(path) if file.name.endswith("events.tsv")]
+    if not files or not files[0].read_bytes().strip():
+        return None
+    return pd.read_csv(
+        files[0], sep="\t", encoding="utf-8-sig", encoding_errors="replace"
+    )
 
 
 def find_recordings(root: Path, task: str | None) -> list[Path]:

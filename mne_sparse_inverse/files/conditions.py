@@ -44,6 +44,14 @@ def match_events(names: Sequence[str], wanted: Sequence[str], path: Path) -> lis
             raise ValueError(
                 f"{path} has no event {name!r}. It has {list_events(names)}."
             )
+        tags = set(name.casefold().split("/"))
+        if others := [
+            n for n in names if n not in found and tags <= {*n.casefold().split("/")}
+        ]:
+            mne.utils.warn(
+                f"Using the event {name!r}, but not {list_events(others)}, which "
+                "differs only in letter case. Name both if they are the same."
+            )
         chosen |= found
     return sorted(chosen)
 

@@ -2,31 +2,35 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
+from .bids import event_table
 from .conditions import match_events
+from .triggers import Triggers, find_codes
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 EPOCH = (-0.2, 0.5)  # s, as in MNE
-BIOSEMI_TRIGGERS = 2**16 - 1  # the higher bits are the amplifier's own status
 
 
-def find_events(raw: mne.io.BaseRaw) -> dict[str, np.ndarray]:
-    """Return the samples of each annotation, and of each code on a stimulus channel."""
-    with mne.use_log_level("error"):
-        events, codes = np.zeros((0, 3), int), {}
-        if names := sorted(set(raw.annotations.description)):
-            codes = {str(name): k for k, name in enumerate(names, 1)}
-            events = mne.events_from_annotations(raw, codes, regexp=None)[0]
-        found = {name: events[events[:, 2] == k, 0] for name, k in codes.items()}
-        if "stim" not in raw:
-            return found
-        mask = BIOSEMI_TRIGGERS if "Status" in raw.ch_names else None
-        events = mne.find_events(raw, shortest_event=1, uint_cast=True, mask=mask)
-    for code in np.unique(events[:, 2]):
-        found.setdefault(str(code), events[events[:, 2] == code, 0])
-    return found
+def find_events(raw: mne.io.BaseRaw, triggers: Triggers) -> dict[str, np.ndarray]:
+    """Return the samples of each annotation, and of each code on a stimulus channel.
+
+    Where both have a name, the annotation has it, unless the triggers were specified.
+    """
+    events, codes = np.zeros((0, 3), int), {}
+    if names := sorted(set(raw.annotations.description)):
+        codes = {str(name): k for k, name in enumerate(names, 1)}
+        events = mne.events_from_annotations(raw, codes, regexp=None, verbose="error")[
+            0
+        ]
+    found = {name: events[events[:, 2] == k, 0] for name, k in codes.items()}
+    coded = find_codes(raw, triggers)
+    return found | coded | (found if triggers == Triggers() else {})
 
 
 def cut_trials(
@@ -34,9 +38,10 @@ def cut_trials(
     wanted: Sequence[str],
     span: Sequence[float] | None,
     path: Path,
+    triggers: Triggers,
 ) -> mne.Epochs:
     """Cut a trial around each of the wanted events, but none in a bad span."""
-    found = find_events(raw)
+    found = find_events(raw, triggers)
     names = match_events(list(found), wanted, path)
     event_id = {name: k for k, name in enumerate(names, 1)}
     events = np.array(
@@ -54,6 +59,7 @@ def cut_trials(
         proj=False,
         preload=True,
         on_missing="ignore",
+        metadata=_metadata(raw, events[:, 0], path),
         verbose="error",
     )
     if not len(epochs):
@@ -63,3 +69,26 @@ def cut_trials(
         )
     mne.utils.logger.info(f"Cut {len(epochs)} of {len(events)} trials")
     return epochs
+
+
+def _metadata(raw: mne.io.BaseRaw, samples: np.ndarray, path: Path) -> "pd.DataFrame":
+    """Give each trial its time in the file, and its row of a BIDS events.tsv."""
+    import pandas as pd
+
+    sfreq = raw.info["sfreq"]
+    onsets, table = (samples - raw.first_samp) / sfreq, event_table(path)
+    if table is None or table.empty:
+        return pd.DataFrame({"onset_s": onsets})
+    table["onset"] = pd.to_numeric(table["onset"], errors="coerce").astype(float)
+    # Events that coincide, such as a block's start and its first trial, fill in each
+    # other.
+    rows = table.groupby("onset", as_index=False).first()
+    trials = pd.DataFrame({"onset_s": onsets})
+    return pd.merge_asof(
+        trials,
+        rows.drop(columns="onset_s", errors="ignore"),
+        left_on="onset_s",
+        right_on="onset",
+        direction="nearest",
+        tolerance=1.5 / sfreq,
+    )

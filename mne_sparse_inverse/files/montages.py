@@ -43,7 +43,17 @@ def place_electrodes(info: mne.Info, name: str, has_frame: bool) -> None:
     else:
         montage.apply_trans(mne.channels.compute_native_head_t(montage))
     positions, ours = placed(montage), _electrodes(info)
-    pairs = match_electrodes(ours, positions)
+    pairs = _by_cap_order(name, ours, list(positions)) or match_electrodes(
+        ours, positions
+    )
+    if re.fullmatch(r"biosemi(128|160|256)", name.lower()) and 0 < 2 * len(
+        pairs
+    ) <= len(positions):
+        warn(
+            f"The recording has only {len(pairs)} of the {len(positions)} electrodes "
+            f"of {name}, so half of the cap is missing. If it is a smaller cap, give "
+            f"--montage biosemi{len(pairs)}."
+        )
     if ours and not pairs:
         cure = "Give a montage with the recording's names"
         if all("-" in own for own in ours[:3]):
@@ -64,11 +74,32 @@ def place_electrodes(info: mne.Info, name: str, has_frame: bool) -> None:
         info.set_montage(renamed, on_missing="ignore", verbose="error")
 
 
-def leave_out_unplaced(info: mne.Info) -> None:
+def _by_cap_order(montage: str, ours: list[str], theirs: list[str]) -> dict[str, str]:
+    """Pair BioSemi's connectors, A1 to B32, with the 10-20 names of its small caps."""
+    if not re.fullmatch(r"biosemi(16|32|64)", montage.lower()):
+        return {}
+    labels = {f"{'AB'[k // 32]}{k % 32 + 1}": name for k, name in enumerate(theirs)}
+    pairs = match_electrodes(ours, labels)
+    if 2 * len(pairs) <= len(theirs):
+        return {}
+    logger.info(
+        f"Taking BioSemi's A1, A2, ... for {', '.join(theirs[:2])}, ..., in the order "
+        f"of {montage}"
+    )
+    return {own: labels[label] for own, label in pairs.items()}
+
+
+def leave_out_unplaced(info: mne.Info, montage: str | None) -> None:
     """Set aside the few channels typed EEG that have no place on the head."""
     names = [name for name in _electrodes(info) if name not in info["bads"]]
     lost = [n for n in names if not has_position(info["chs"][info.ch_names.index(n)])]
     if 2 * len(lost) > len(names):
+        if montage:
+            raise ValueError(
+                f"--montage {montage} has no position for {len(lost)} of the "
+                f"{len(names)} EEG channels ({', '.join(lost[:4])}). Give this cap's, "
+                "or name them in --bads."
+            )
         return
     kinds = {
         name: kind
@@ -80,9 +111,10 @@ def leave_out_unplaced(info: mne.Info) -> None:
         logger.info(f"Taking {', '.join(kinds)} for no EEG, by their names")
         info.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
     if lost := [name for name in lost if name not in kinds]:
+        cure = "Name" if montage else "Give their positions with --montage, or name"
         warn(
-            f"Leaving out EEG channels with no position: {', '.join(lost)}. Give their "
-            "positions with --montage, or name them in --bads."
+            f"Leaving out EEG channels with no position: {', '.join(lost)}. {cure} "
+            "them in --bads."
         )
         info["bads"] += lost
 

@@ -10,13 +10,21 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from ..results.localization import Localization
+from ..results.localization import Localization, record_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ESTIMATES = ("sources-lh.stc", "sources-rh.stc", "sources-vl.stc", "sources-stc.h5")
-OUTPUTS = ("sources.tsv", "clusters.tsv", "result.h5", "report.html", *ESTIMATES)
+FORWARD = "sources-fwd.fif"
+OUTPUTS = (
+    "sources.tsv",
+    "clusters.tsv",
+    "result.h5",
+    "report.html",
+    FORWARD,
+    *ESTIMATES,
+)
 NUMBERED = ("source-[0-9]*-[lr]h.label", "result-epoch-*.h5", "result-component-*.h5")
 PARTIAL = ".partial-"
 MAX_ESTIMATE = 100e6  # bytes of a file that is nearly all zeros
@@ -96,7 +104,7 @@ def set_aside(folder: Path, names: list[str]) -> None:
 
 
 def _estimate(result: Localization) -> Any:
-    sparse, n_points = result.sparse_stc, len(result._record.space.positions)
+    sparse, n_points = result.sparse_stc, len(record_of(result).space.positions)
     if 4 * n_points * np.prod(sparse.shape[1:]) <= MAX_ESTIMATE:
         return result.stc
     mne.utils.warn("The window is long: the estimate holds only active vertices.")

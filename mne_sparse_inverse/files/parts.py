@@ -5,7 +5,7 @@ from glob import escape
 from pathlib import Path
 
 from .bids import sidecars
-from .formats import main_file
+from .formats import kit_markers, main_file
 
 SAME_STEM = (
     *(".eeg", ".vmrk", ".amrk", ".fdt", ".elp", ".evt", ".21e", ".log", ".pnt"),
@@ -39,6 +39,12 @@ def _beside(path: Path) -> list[Path]:
     found += [
         own for own in folder.glob(f"{stem}.*") if own.suffix.lower() in SAME_STEM
     ]
+    if suffix in (".sqd", ".con"):
+        found += [
+            Path(str(p))
+            for files in kit_markers(path).values()
+            for p in (files if isinstance(files, list) else [files])
+        ]
     if suffix == ".set":  # its samples may be in any file that no other claims
         samples = folder.glob("*.fdt")
         found += [own for own in samples if not own.with_suffix(".set").exists()]

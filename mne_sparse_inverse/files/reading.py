@@ -14,23 +14,24 @@ from .conditions import (
     list_events,
     match_events,
     pick_trials,
-    subtract,
 )
 from .events import cut_trials, find_events
 from .formats import read_any
 from .montages import leave_out_unplaced, mark_bad, place_electrodes
 from .opening import read_file
+from .triggers import Triggers
 
 AROUND = 5.0  # s each side of a window, over which a continuous file's offset is taken
 MAX_WINDOW = 2**23  # channels times samples; solving takes some fifty copies of them
 
 
 @dataclass(frozen=True)
-class Recording:
+class OpenFile:
     """An opened file, with its channels placed and its data filtered."""
 
     path: Path
     contents: Any  # a Raw, Epochs, or a list of Evoked
+    triggers: Triggers
 
     @property
     def is_continuous(self) -> bool:
@@ -49,12 +50,13 @@ class Recording:
             raise ValueError("--condition and --event both choose trials. Drop one.")
         if self.is_continuous:
             if events:
-                return cut_trials(contents, events, span, path)
+                return cut_trials(contents, events, span, path, self.triggers)
             if condition is not None or span:
+                names = list(find_events(contents, self.triggers))
                 flag = "--epoch" if condition is None else "--condition"
                 raise ValueError(
                     f"{path} is continuous, so it has no conditions. Drop {flag}, or "
-                    f"give --event one of {list_events(list(find_events(contents)))}."
+                    f"give --event one of {list_events(names)}."
                 )
             return contents
         if isinstance(contents, list):
@@ -74,17 +76,6 @@ class Recording:
             return self.select(None, [name], span)
         return self.select(name, [], span)
 
-    def difference(self, inst: Any, name: str, span: Sequence[float] | None) -> Any:
-        """Subtract another condition or event of the file."""
-        if isinstance(inst, mne.io.BaseRaw):
-            raise ValueError("--minus subtracts trials: give --event too.")
-        other = self.named(name, span)
-        if isinstance(inst, mne.Evoked) and other.comment == inst.comment:
-            raise ValueError("--minus names the analysed condition. Name another.")
-        if inst.baseline is not None:
-            other.apply_baseline(inst.baseline, verbose="error")
-        return subtract(inst, other)
-
 
 def open_recording(
     path: Path,
@@ -94,7 +85,8 @@ def open_recording(
     band: Sequence[float] | None = None,
     has_forward: bool = False,
     has_trans: bool = False,
-) -> Recording:
+    triggers: Triggers | None = None,
+) -> OpenFile:
     """Read a file, place its electrodes, mark its bad channels, and filter it."""
     contents = read_file(path, "a recording", read_any)
     for inst in contents if isinstance(contents, list) else [contents]:
@@ -102,10 +94,10 @@ def open_recording(
             place_electrodes(inst.info, montage, has_forward or has_trans)
         mark_bad(inst.info, bads, path)
         if montage or not has_forward:
-            leave_out_unplaced(inst.info)
+            leave_out_unplaced(inst.info, montage)
         if band:
             _filter(inst, *band)
-    return Recording(path, contents)
+    return OpenFile(path, contents, triggers or Triggers())
 
 
 def correct_baseline(inst: Any, noise_window: Any) -> Any:

@@ -1,5 +1,8 @@
 """Choose a head model from what the user has, and compute its forward."""
 
+import logging
+from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -8,12 +11,14 @@ from typing import Any
 import mne
 import numpy as np
 
+from .cache import remembered
 from .freesurfer import read_bem, subject_head
-from .sensors import sound_sensors
+from .sensors import located, sensor_key, sound_sensors
 from .sphere import sphere_head
 from .template import TEMPLATE_TRANS, template_bem, template_head
 
 GRID_MM = 7.0  # a few thousand points: seconds to compute, and fine enough to refine
+DESCRIBED = "head model: "
 CLEARANCE_MM = 5.0  # nearer to the skull than this, BEM fields are unreliable
 
 
@@ -60,7 +65,8 @@ def make_forward(
     Returns
     -------
     forward : mne.Forward
-        With free orientations, for all MEG and EEG channels.
+        With free orientations, for all MEG and EEG channels that have a position. That
+        of the built-in template is kept in a cache; see :doc:`/anatomy`.
     """
     if not isinstance(info, mne.Info):
         raise TypeError(
@@ -71,6 +77,52 @@ def make_forward(
     is_built_in = subject == "fsaverage" and not (
         folder and (folder / subject).is_dir()
     )
+    _check_spacing(spacing)
+    info = located(info)
+    make = partial(_make, info, subject, folder, is_built_in, trans, bem, spacing)
+    if is_built_in and trans is None and bem is None:
+        forward, lines = remembered((sensor_key(info), spacing), lambda: _logged(make))
+        # One cap may serve many recordings, whose other details the forward holds too.
+        own = {
+            "bads": [n for n in info["bads"] if n in forward.ch_names],
+            "meas_id": info["file_id"],
+        }
+        forward["info"] = mne.Info({**forward["info"], **own})
+        for line in lines:
+            mne.utils.logger.info(line)
+    else:
+        forward = make()
+    model = forward["info"]["mri_file"].removeprefix(DESCRIBED)
+    mne.utils.logger.info(f"Head model: {model}; {forward['nsource']} source points")
+    return forward
+
+
+def _logged(make: Callable[[], mne.Forward]) -> tuple[mne.Forward, list[str]]:
+    """Return a forward with the lines that it logs, to be repeated at each use."""
+    lines: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.INFO:
+            lines.append(record.getMessage())
+        return record.levelno > logging.INFO
+
+    mne.utils.logger.addFilter(keep)
+    try:
+        with mne.use_log_level("info"):
+            return make(), lines
+    finally:
+        mne.utils.logger.removeFilter(keep)
+
+
+def _make(
+    info: mne.Info,
+    subject: str | None,
+    folder: Path | None,
+    is_built_in: bool,
+    trans: Any,
+    bem: Any,
+    spacing: float | str | None,
+) -> mne.Forward:
     may_warp = is_built_in and trans is None and bem is None
     if isinstance(trans, str | PathLike) and str(trans) == "fsaverage":
         trans = None if subject == "fsaverage" else TEMPLATE_TRANS
@@ -80,7 +132,6 @@ def make_forward(
         info, may_turn=trans is None, on_template=on_template, may_warp=may_warp
     )
     has_eeg = "eeg" in info.get_channel_types()
-    _check_spacing(spacing)
     head: Any = read_bem(Path(bem)) if isinstance(bem, str | PathLike) else bem
     trans = TEMPLATE_TRANS if on_template else trans
     to_head = None
@@ -124,8 +175,20 @@ def make_forward(
     if to_head is not None:  # MNI coordinates follow from it, and FIF files keep it
         for part in (forward, forward["info"]):
             part["mri_head_t"]["trans"] = to_head
-    mne.utils.logger.info(f"Head model: {model}; {forward['nsource']} source points")
+    # FIF files keep this field, which would else name the file of the coregistration.
+    description = f"{DESCRIBED}{model}{_layers(head, has_eeg)}"
+    forward["info"] = mne.Info({**forward["info"], "mri_file": description})
     return forward
+
+
+def _layers(head: mne.bem.ConductorModel, has_eeg: bool) -> str:
+    """Describe the conductor. Only EEG depends on its conductivities."""
+    kind = "shell" if head["is_sphere"] else "BEM layer"
+    layers = head["layers"] if head["is_sphere"] else head["surfs"][::-1]
+    if not has_eeg:
+        return "" if head["is_sphere"] else ", with a BEM of the inner skull"
+    values = ", ".join(f"{layer['sigma']:.2g}" for layer in layers)
+    return f", with {len(layers)} {kind}s of {values} S/m from the inside out"
 
 
 def _check_spacing(spacing: object) -> None:

@@ -1,5 +1,7 @@
 """The sensors of a recording, made fit for a forward model."""
 
+from typing import Any
+
 import mne
 import numpy as np
 from mne.io.constants import FIFF
@@ -20,12 +22,23 @@ def sound_sensors(
 
     If the template is to be warped, also return the affine from this head to its own.
     """
-    info = _located(info)
     has_meg = bool({"mag", "grad"} & set(info.get_channel_types()))
     if has_meg and info["dev_head_t"] is None:
         raise ValueError(
             "The head's position in the helmet is unknown: set info['dev_head_t'], or "
             "give a forward made from the original recording."
+        )
+    is_kit = info.get("kit_system_id") is not None
+    if (
+        has_meg
+        and is_kit
+        and not info["dig"]
+        and np.allclose(info["dev_head_t"]["trans"], np.eye(4))
+    ):
+        raise ValueError(
+            "This KIT recording was read without its markers, so the head's position "
+            "is unknown. Put the marker (.mrk), point (.elp) and head shape (.hsp) "
+            "files beside it, or give mrk, elp and hsp to mne.io.read_raw_kit."
         )
     recorded = _electrodes(info)
     # Beside MEG, the electrodes share the helmet's frame, and must stay in it.
@@ -104,8 +117,26 @@ def _electrodes(info: mne.Info) -> mne.channels.DigMontage:
     )
 
 
-def _located(info: mne.Info) -> mne.Info:
-    """Leave out bad electrodes with no position, and refuse good ones."""
+def sensor_key(info: mne.Info) -> list[Any]:
+    """Return all of a recording that its forward depends on."""
+    rows = mne.pick_types(info, meg=True, eeg=True, ref_meg=True, exclude=[])
+    channels = [info["chs"][k] for k in rows]
+    return [
+        [
+            (c["ch_name"], int(c["kind"]), int(c["coil_type"]), c["loc"].tobytes())
+            for c in channels
+        ],
+        [
+            (int(p["kind"]), int(p["ident"]), int(p["coord_frame"]), p["r"].tobytes())
+            for p in info["dig"] or []
+        ],
+        info["dev_head_t"] and info["dev_head_t"]["trans"].tobytes(),
+        [np.asarray(comp["data"]["data"]).tobytes() for comp in info["comps"]],
+    ]
+
+
+def located(info: mne.Info) -> mne.Info:
+    """Leave out the channels and digitised points that have no position."""
     if not len(mne.pick_types(info, meg=True, eeg=True, ref_meg=False)):
         if "csd" in info.get_channel_types():
             raise ValueError(
@@ -113,15 +144,34 @@ def _located(info: mne.Info) -> mne.Info:
                 "model. Use the EEG from before compute_current_source_density."
             )
         raise ValueError("info has no good MEG or EEG channel to make a forward for.")
-    electrodes = [info["chs"][k] for k in mne.pick_types(info, eeg=True, exclude=[])]
-    lost = [own["ch_name"] for own in electrodes if not has_position(own)]
-    if good := [name for name in lost if name not in info["bads"]]:
-        cure = "Set a montage (set_montage, or --montage), or mark them bad."
-        if sum("-" in name for name in good) > len(electrodes) / 2:
-            cure += " If they are bipolar derivations, use the referential recording."
-        raise ValueError(
-            f"{len(good)} EEG channels have no position ({', '.join(good[:4])}). {cure}"
-        )
-    if not lost:
-        return info
-    return mne.pick_info(info, mne.pick_channels(info.ch_names, [], exclude=lost))
+    lost = [
+        info.ch_names[k]
+        for k in mne.pick_types(info, meg=True, eeg=True, ref_meg=False, exclude=[])
+        if not has_position(info["chs"][k])
+    ]
+    for kind in ("eeg", "meg"):
+        rows = mne.pick_types(info, meg=kind == "meg", eeg=kind == "eeg", ref_meg=False)
+        names = [info.ch_names[k] for k in rows if info.ch_names[k] in lost]
+        listed = ", ".join(names[:8])
+        finding = f"{len(names)} {kind.upper()} channels have no position ({listed})"
+        if 2 * len(names) > len(rows):
+            cure = "Set a montage (set_montage, or --montage), or mark them bad."
+            if sum("-" in name for name in names) > len(rows) / 2:
+                cure += (
+                    " If they are bipolar derivations, use the referential recording."
+                )
+            raise ValueError(
+                f"{finding}. {cure if kind == 'eeg' else 'Read their calibration too.'}"
+            )
+        if names:
+            mne.utils.warn(
+                f"{finding}, and are left out. Mark them bad to silence this."
+            )
+    if lost:
+        info = mne.pick_info(info, mne.pick_channels(info.ch_names, [], exclude=lost))
+    if not all(np.isfinite(point["r"]).all() for point in info["dig"] or []):
+        info = info.copy()
+        info["dig"][:] = [
+            point for point in info["dig"] if np.isfinite(point["r"]).all()
+        ]
+    return info

@@ -53,26 +53,36 @@ def sphere_head(
 
 
 def _fit_sphere(info: mne.Info) -> tuple[mne.bem.ConductorModel, str]:
-    kinds = [point["kind"] for point in info["dig"] or []]
-    n_shape, n_eeg = (
-        kinds.count(k) for k in (FIFF.FIFFV_POINT_EXTRA, FIFF.FIFFV_POINT_EEG)
+    kinds = (FIFF.FIFFV_POINT_EXTRA, FIFF.FIFFV_POINT_EEG)
+    points = np.reshape(
+        [p["r"] for p in info["dig"] or [] if p["kind"] in kinds], (-1, 3)
     )
-    if n_shape + n_eeg >= MIN_POINTS:
-        used = "auto" if n_shape >= MIN_POINTS else ("extra", "eeg")
+    has_eeg = "eeg" in info.get_channel_types()
+    is_face = len(points) >= MIN_POINTS and not has_eeg and points[:, 1].min() > 0
+    if len(points) >= MIN_POINTS and not is_face:
         radius, centre, _ = mne.bem.fit_sphere_to_headshape(
-            info, used, units="m", verbose="error"
+            info, ("extra", "eeg"), units="m", verbose="error"
         )
         sphere = mne.make_sphere_model(centre, radius, verbose="error")
         return sphere, "a sphere fitted to the digitised points"
-    if "eeg" in info.get_channel_types():
+    if has_eeg:
         raise ValueError(
             f"A sphere for EEG needs {MIN_POINTS} digitised points, got "
-            f"{n_shape + n_eeg}. Set a montage (set_montage, or --montage), or "
-            "give bem."
+            f"{len(points)}. Set a montage (set_montage, or --montage), or "
+            "give bem, or pick the MEG channels."
         )
+    cause = (
+        "The digitised points cover the face alone, too little"
+        if is_face
+        else "Too few digitised points"
+    )
     mne.utils.warn(
-        "Too few digitised points to fit a sphere: using one at (0, 0, 40) mm, with a "
-        "grid of 90 mm radius. A head model from the subject's MRI is more accurate."
+        f"{cause} to fit a sphere: using one at (0, 0, 40) mm, with a grid of 90 mm "
+        "radius. A head model from the subject's MRI is more accurate."
     )
     sphere = mne.make_sphere_model(DEFAULT_CENTRE, None, verbose="error")
-    return sphere, "the default sphere"
+    return (
+        sphere,
+        "the default sphere"
+        + ", since the head points cover too little" * bool(is_face),
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
+from .cache import remembered
 from .freesurfer import CONDUCTIVITY, LAYERS
 from .sphere import Head
 
@@ -31,24 +32,17 @@ def template_head(
     With ``to_head``, an affine from its MRI, both are warped to head coordinates.
     """
     n_layers = 3 if has_eeg else 1
-    with TemporaryDirectory() as directory:
-        if isinstance(spacing, str):
-            src, name = _cortex(spacing, Path(directory)), f"the {spacing} cortex of"
-        else:
-            bounds = {"surface": _inner_skull()}
-            if bem is not None:
-                bounds = {"sphere" if bem["is_sphere"] else "bem": bem}
-            src, name = (
-                mne.setup_volume_source_space(
-                    pos=spacing,
-                    mri=_blank_mri(Path(directory)),
-                    mindist=clearance,
-                    verbose="error",
-                    **bounds,
-                ),
-                f"a grid of {spacing:g} mm in",
-            )
-            src[0].update(subject_his_id="fsaverage", mri_volume_name="fsaverage")
+    name = (
+        f"the {spacing} cortex of"
+        if isinstance(spacing, str)
+        else f"a grid of {spacing:g} mm in"
+    )
+    if bem is None:
+        src = remembered(
+            ("template", spacing, clearance), lambda: _points(spacing, clearance, None)
+        )
+    else:
+        src = _points(spacing, clearance, bem)
     if to_head is None:
         return src, bem or template_bem(n_layers), f"{name} the fsaverage template"
     for space in src:
@@ -62,7 +56,9 @@ def template_head(
 @cache
 def template_bem(n_layers: int) -> mne.bem.ConductorModel:
     """Solve fsaverage's BEM."""
-    return _solve_bem(n_layers, np.eye(4))
+    return remembered(
+        ("template BEM", n_layers), lambda: _solve_bem(n_layers, np.eye(4))
+    )
 
 
 def write_cortex(folder: Path) -> None:
@@ -76,6 +72,28 @@ def write_cortex(folder: Path) -> None:
             mesh = surface.load_surf_mesh(files[f"{name.split('.')[0]}_{side}"])
             path = folder / "surf" / f"{hemi}.{name}"
             mne.write_surface(path, mesh.coordinates, mesh.faces, overwrite=True)
+
+
+def _points(
+    spacing: float | str, clearance: float, bem: mne.bem.ConductorModel | None
+) -> mne.SourceSpaces:
+    with TemporaryDirectory() as directory:
+        if isinstance(spacing, str):
+            return _cortex(spacing, Path(directory))
+        bounds = (
+            {"surface": _inner_skull()}
+            if bem is None
+            else {"sphere" if bem["is_sphere"] else "bem": bem}
+        )
+        src = mne.setup_volume_source_space(
+            pos=spacing,
+            mri=_blank_mri(Path(directory)),
+            mindist=clearance,
+            verbose="error",
+            **bounds,
+        )
+    src[0].update(subject_his_id="fsaverage", mri_volume_name="fsaverage")
+    return src
 
 
 def _cortex(spacing: str, root: Path) -> mne.SourceSpaces:

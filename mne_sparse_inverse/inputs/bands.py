@@ -7,8 +7,8 @@ import mne
 import numpy as np
 
 from .channels import examples, match_names
-from .recording import Recording, find_baseline, find_samples
-from .spectra import read_spectrum, segment_length
+from .recording import Recording, find_baseline, find_samples, read_samples
+from .spectra import SEGMENT, read_spectrum, segment_length
 
 MIN_UNITS = 2  # in each set, to show how power varies
 WIDE = 10.0  # Hz: a band that can spare the bins of both mains frequencies
@@ -43,7 +43,7 @@ def read_sets(
         other, name = control, "the control"
         other_rows, span = (
             _control_rows(inst, control, rows),
-            _control_span(inst, control, window),
+            control_span(inst, control, window),
         )
     else:
         span = window if noise_window is None else find_baseline(inst, noise_window)
@@ -74,6 +74,27 @@ def read_sets(
     return Sets(ours.inside, columns, (ours.units, theirs.units), name)
 
 
+def source_spectra(
+    inst: Recording, samples: slice, names: list[str], filters: np.ndarray, fmax: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return frequencies up to well beyond a band, and each filter's density there."""
+    from scipy.signal import welch
+
+    sfreq = inst.info["sfreq"]
+    signals = (
+        filters @ read_samples(inst, match_names(names, inst.ch_names), samples)[0]
+    )
+    length = (
+        min(signals.shape[-1], round(SEGMENT * sfreq))
+        if isinstance(inst, mne.io.BaseRaw)
+        else signals.shape[-1]
+    )
+    frequencies, densities = welch(signals, sfreq, nperseg=length)
+    densities = densities.reshape(-1, *densities.shape[-2:]).mean(axis=0)
+    is_shown = (frequencies > 0) & (frequencies <= max(2 * fmax, fmax + 20))
+    return frequencies[is_shown], densities[:, is_shown]
+
+
 def _mains(inst: Recording, band: tuple[float, float]) -> np.ndarray:
     """Return the mains frequency and its harmonics; if it is unknown, both usual."""
     line_freq = inst.info["line_freq"]
@@ -92,7 +113,7 @@ def _control_rows(inst: Recording, control: Any, rows: np.ndarray) -> np.ndarray
     return matches
 
 
-def _control_span(inst: Recording, control: Any, window: slice) -> slice:
+def control_span(inst: Recording, control: Any, window: slice) -> slice:
     """Take the window of epochs that reach over it, and all of any other control."""
     start, stop = inst.times[[window.start, window.stop - 1]]
     covers = (

@@ -15,6 +15,10 @@ from mne.utils import logger, warn
 KINDS = ("mag", "grad", "eeg", "seeg", "ecog", "dbs")
 ELECTRODE = r"(?:fp|af|f[ct]?|[ct]p?|po?|[oaim])(?:z|\d\d?)"  # of the 10-10 system
 DERIVATION = re.compile(rf"(?:eeg\s*)?{ELECTRODE}\s*-\s*({ELECTRODE})", re.IGNORECASE)
+DECORATION = re.compile(
+    r"^eeg[_:-]*(?=[a-z])|[-_:](ref|le|ar|avg?|car|[am][12]|cz)$|\."
+)
+OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 CTF_SERIAL = re.compile(r"(?<=^m[lrz][a-z]\d\d)-\d+$")
 
 
@@ -35,15 +39,27 @@ class Channels:
         return len(self.names)
 
 
-def match_names(names: Sequence[str], others: Sequence[str]) -> np.ndarray:
-    """Find each name in ``others``, else its one look-alike, else -1."""
+def match_names(
+    names: Sequence[str], others: Sequence[str], loosely: bool = False
+) -> np.ndarray:
+    """Find each name in ``others``, else its one look-alike, else -1.
+
+    ``loosely`` also pairs an electrode's spellings, such as ``T7``, ``T3.`` and
+    ``EEG T3-REF``.
+    """
     exact = {name: k for k, name in enumerate(others)}
-    own = set(names)
-    alike = {_plain(name): k for name, k in exact.items() if name not in own}
-    ours = Counter(_plain(name) for name in names if name not in exact)
-    theirs = Counter(_plain(name) for name in exact if name not in own)
-    alike = {key: k for key, k in alike.items() if ours[key] == theirs[key] == 1}
-    return np.array([exact.get(n, alike.get(_plain(n), -1)) for n in names], int)
+    rows = np.array([exact.get(name, -1) for name in names], int)
+    for spelling in (_plain, _bare)[: 1 + loosely]:
+        if not len(lost := np.flatnonzero(rows < 0)):
+            break
+        free = sorted(set(range(len(others))) - set(rows))
+        ours, theirs = (
+            [spelling(names[k]) for k in lost],
+            [spelling(others[k]) for k in free],
+        )
+        counts, alike = Counter(ours + theirs), dict(zip(theirs, free))
+        rows[lost] = [alike.get(key, -1) if counts[key] == 2 else -1 for key in ours]
+    return rows
 
 
 def examples(names: Sequence[str] | np.ndarray, limit: int = 8) -> str:
@@ -93,6 +109,11 @@ def select_channels(
 @cache
 def _plain(name: str) -> str:
     return CTF_SERIAL.sub("", "".join(name.split()).lower())
+
+
+def _bare(name: str) -> str:
+    bare = DECORATION.sub("", _plain(name))
+    return OLD_NAMES.get(bare, bare)
 
 
 def _picked(info: mne.Info, picks: Any) -> list[str]:

@@ -11,7 +11,7 @@ from ..solvers.geometry.prior import Prior
 from ..solvers.geometry.sets import Midline
 from .cortex import place_weights
 from .preparation import Prepared
-from .source_space import forward_to_head
+from .source_space import SourceSpace, forward_to_head
 
 # m along each axis: how far the template misplaces a source, beyond what a fit shows.
 # Chosen by trial, on the textbook suite's tuning runs.
@@ -37,14 +37,26 @@ def read_prior(prepared: Prepared, symmetric: bool | None) -> Prior:
     )
 
 
+def group_prior(space: SourceSpace, symmetric: bool | None) -> Prior:
+    """Return :func:`read_prior` for the points that a group shares on the template."""
+    midline = _mri_midline(space) if symmetric is None or symmetric else None
+    return Prior(
+        place_weights(space), midline, bool(symmetric), misplacement=TEMPLATE_SHIFT
+    )
+
+
+def _mri_midline(space: SourceSpace) -> Midline:
+    row = space.head_to_mri[0]
+    size = np.linalg.norm(row[:3])
+    return Midline(row[:3] / size, -row[3] / size)
+
+
 def read_midline(prepared: Prepared) -> Midline:
     """Return the plane x = 0 of the MRI, unless the cortex lies askew in it.
 
     Without an anatomy, the MRI's frame is the head's.
     """
-    row = prepared.space.head_to_mri[0]
-    size = np.linalg.norm(row[:3])
-    plane = Midline(row[:3] / size, -row[3] / size)
+    plane = _mri_midline(prepared.space)
     surfaces = [own["rr"] for own in prepared.forward["src"] if own["type"] == "surf"]
     if len(surfaces) != 2:
         return plane

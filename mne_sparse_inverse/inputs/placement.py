@@ -11,6 +11,7 @@ MAX_SHIFT = 0.01  # m: sources would be off by as much
 # Where make_forward keeps, in a moved electrode's ``loc``, its recorded position and
 # the misfit left on the template's scalp.
 RECORDED, MISFIT = slice(6, 9), 9
+DESCRIBED = "head model: "
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Placement:
 
     shift: float
     template_misfit: float  # 0 unless the electrodes were fitted to the template
+    head_model: str  # as make_forward described it; empty for any other forward
     between: float = (
         0.0  # from one recording to another that it is compared or pooled with
     )
@@ -47,7 +49,7 @@ def check_placement(
                 f"forward does not match the data in its {what}: the sensors differ by "
                 f"{1e3 * shift:.0f} mm. Compute forward from this recording's info."
             )
-    return Placement(max(shifts.values()), misfit)
+    return Placement(max(shifts.values()), misfit, _head_model(forward))
 
 
 def head_shift(info: mne.Info, other: mne.Info) -> float:
@@ -81,6 +83,12 @@ def modelled_info(info: mne.Info, forward: mne.Forward, channels: Channels) -> m
         montage = mne.channels.make_dig_montage(places, coord_frame="head")
         used.set_montage(montage, on_missing="ignore", verbose="error")
     return used
+
+
+def _head_model(forward: mne.Forward) -> str:
+    """Read the description that make_forward left where FIF files keep it."""
+    text = str(forward["info"].get("mri_file") or "")
+    return text.removeprefix(DESCRIBED) if text.startswith(DESCRIBED) else ""
 
 
 def _locations(

@@ -31,6 +31,7 @@ class Prepared:
     evoked: mne.Evoked  # the plain average's window on the channels in use, projected
     findings: Findings
     whole: Whole  # projected, in the order of ``evoked``
+    corrected: tuple[float, float] | None  # the span of a baseline correction, s
 
     @property
     def least_sensor_error(self) -> float:
@@ -75,4 +76,5 @@ def prepare_stretch(
         evoked,
         findings,
         replace(whole, values=values),
+        samples.corrected,
     )

@@ -47,15 +47,28 @@ def warn_of_ranks(
 ) -> None:
     """Warn if the ``rank`` option asks for dimensions that hold no noise."""
     for name, modality in modalities.items():
-        n_removed = (
-            np.linalg.matrix_rank(modality.removed, 0.5) if modality.removed.size else 0
-        )
-        if min(modality.rank or 0, len(modality.rows) - n_removed) > found[name]:
+        if min(modality.rank or 0, _full_rank(modality)) > found[name]:
             mne.utils.warn(
                 f"rank={rank!r} asks for more than the {found[name]} dimensions that "
                 f"the {name} noise has, so {found[name]} are used. rank=None finds "
                 "this by itself."
             )
+
+
+def lost_rank(modalities: dict[str, Modality], found: dict[str, int]) -> int:
+    """Count the missing dimensions that no projector or Maxwell filter accounts for."""
+    return sum(
+        max(_full_rank(modality) - found[name], 0)
+        for name, modality in modalities.items()
+        if not modality.is_maxwell_filtered
+    )
+
+
+def _full_rank(modality: Modality) -> int:
+    removed = modality.removed
+    return len(modality.rows) - int(
+        np.linalg.matrix_rank(removed, 0.5) if removed.size else 0
+    )
 
 
 def _groups(channels: Channels) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """Samples from an Evoked, Epochs or Raw."""
 
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ from ..noise.overlap import find_blocks
 from ..noise.trials import Trials
 from ..solvers.problem import check_memory
 from .channels import examples
+from .effects import Design
 
 Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
 
@@ -32,13 +34,38 @@ def check_recording(inst: Any) -> None:
         )
 
 
-def averaged(inst: Recording) -> mne.Evoked | mne.io.BaseRaw:
-    """Average epochs, leaving them as they are."""
+def averaged(
+    inst: Recording, design: Design | None = None
+) -> mne.Evoked | mne.io.BaseRaw:
+    """Average epochs, or fit their slope on a regressor, leaving them as they are."""
     if not isinstance(inst, mne.BaseEpochs):
         return inst
     if not len(inst):
         raise ValueError("inst holds no epochs. See inst.drop_log for the reasons.")
-    return inst.average(picks="all")
+    average = inst.average(picks="all")
+    if design is not None:
+        size = design.regressor @ design.regressor
+        average.data = np.zeros_like(average.data)
+        for load, trial in zip(design.regressor, _each_trial(inst)):
+            average.data += load / size * trial
+        average.nave, average.comment = float(size), design.name
+    return average
+
+
+def finite_trials(epochs: mne.BaseEpochs, rows: np.ndarray) -> np.ndarray:
+    """Mark the trials without NaN or infinity; all, if half or more hold any."""
+    is_finite = np.array(
+        [np.isfinite(trial[rows]).all() for trial in _each_trial(epochs)], bool
+    )
+    return is_finite | (2 * is_finite.sum() <= len(is_finite))
+
+
+def _each_trial(epochs: mne.BaseEpochs) -> Iterator[np.ndarray]:
+    step = max(MAX_VALUES // 8 // (epochs.info["nchan"] * len(epochs.times)), 1)
+    for first in range(0, len(epochs), step):
+        yield from epochs.get_data(
+            item=slice(first, first + step), copy=False, verbose="error"
+        )
 
 
 def find_samples(inst: Recording, start: Any, stop: Any, name: str) -> slice:
@@ -104,27 +131,42 @@ def samples_around(inst: Recording, rows: np.ndarray, window: slice) -> np.ndarr
 
 
 def read_trials(
-    epochs: mne.BaseEpochs, rows: np.ndarray, window: slice, baseline: np.ndarray
+    epochs: mne.BaseEpochs,
+    rows: np.ndarray,
+    window: slice,
+    baseline: np.ndarray,
+    design: Design | None,
 ) -> Trials:
     """Read the trials; if they are too large, the means of groups of them.
 
     Such means of neighbours are independent even if the trials overlap.
     """
-    samples = np.r_[window, baseline]
-    n_groups = min(len(epochs), max(MAX_VALUES // (len(rows) * len(samples)), 2))
-    step = max(MAX_VALUES // 8 // (epochs.info["nchan"] * len(epochs.times)), 1)
-    labels = np.arange(len(epochs)) * n_groups // len(epochs)
-    sums = np.zeros((n_groups, len(rows), len(samples)))
-    for first in range(0, len(epochs), step):
-        item = slice(first, first + step)
-        trials = epochs.get_data(item=item, copy=False, verbose="error")
-        for label, trial in zip(labels[item], trials):
-            sums[label] += trial[np.ix_(rows, samples)]
-    sums /= np.bincount(labels)[:, None, None]
+    samples, count = np.r_[window, baseline], len(epochs)
+    n_groups = min(count, max(MAX_VALUES // (len(rows) * len(samples)), 2))
+    labels, is_grouped = np.arange(count) * n_groups // count, n_groups < count
+    nuisance, loads, size = np.zeros((count, 0)), np.ones(count), 1.0
+    if design is not None:
+        size = float(np.sqrt(np.mean(design.regressor**2)))
+        nuisance, loads = design.nuisance, design.regressor / size
+    # A group's mean holds the effect only if its trials are first multiplied by it.
+    factors = (
+        (loads if is_grouped else np.ones(count)) / size / np.bincount(labels)[labels]
+    )
+    means = np.zeros((n_groups, len(rows), len(samples)))
+    shared = np.zeros((nuisance.shape[1], *means.shape[1:]))
+    for k, trial in enumerate(_each_trial(epochs)):
+        part = trial[np.ix_(rows, samples)]
+        means[labels[k]] += factors[k] * part
+        shared += nuisance[k, :, None, None] * part
+    for column, part in zip(nuisance.T, shared):
+        means -= np.bincount(labels, factors * column)[:, None, None] * part
     n_times = window.stop - window.start
-    blocks = read_blocks(epochs, rows) if n_groups == len(epochs) else None
     return Trials(
-        sums[..., :n_times], sums[..., n_times:], epochs.info["sfreq"], blocks
+        means[..., :n_times],
+        means[..., n_times:],
+        epochs.info["sfreq"],
+        None if is_grouped else read_blocks(epochs, rows),
+        regressor=None if is_grouped or design is None else loads,
     )
 
 

@@ -9,11 +9,13 @@ import numpy as np
 from ..noise.baseline import quiet_samples
 from ..noise.trials import Trials
 from .channels import Channels
+from .effects import Effect
 from .recording import (
     Recording,
     averaged,
     find_baseline,
     find_samples,
+    finite_trials,
     read_samples,
     read_trials,
     samples_around,
@@ -47,6 +49,8 @@ class Samples:
     nave: float
     comment: str
     whole: Whole
+    corrected: tuple[float, float] | None  # the span of a baseline correction, s
+    n_broken: int  # trials that were left out for NaN or infinity
 
     def on_channels(self, kept: np.ndarray) -> "Samples":
         """Keep some channels alone."""
@@ -67,11 +71,19 @@ def read_recording(
     tmin: float | None,
     tmax: float | None,
     noise_window: Any,
+    effect: Effect | None = None,
 ) -> Samples:
-    """Read the window and the baseline."""
-    if isinstance(inst, mne.BaseEpochs) and not inst.preload:
-        inst = inst.copy().drop_bad()
-    average, rows = averaged(inst), channels.in_data
+    """Read the window and the baseline, of the average or of an effect."""
+    rows, design, n_broken = channels.in_data, None, 0
+    if isinstance(inst, mne.BaseEpochs):
+        inst = inst if inst.preload else inst.copy().drop_bad()
+        kept = finite_trials(inst, rows)
+        n_broken = int(np.sum(~kept))
+        if effect is not None:
+            kept &= effect.is_complete
+            design = effect.design(kept)
+        inst = inst if kept.all() else inst[kept]
+    average = averaged(inst, design)
     nave = getattr(average, "nave", 1)
     if not 0 < nave < np.inf:
         raise ValueError(f"inst.nave must be positive, got {nave}. Set it.")
@@ -90,7 +102,7 @@ def read_recording(
     if isinstance(inst, mne.BaseEpochs):
         outside = quiet & ((indices < window.start) | (indices >= window.stop))
         beside = indices[outside] if len(indices) else _beside(window, len(inst.times))
-        trials = read_trials(inst, rows, window, beside)
+        trials = read_trials(inst, rows, window, beside, design)
     return Samples(
         times=inst.times[window],
         window=data,
@@ -103,6 +115,8 @@ def read_recording(
         nave=nave,
         comment=getattr(average, "comment", ""),
         whole=_read_whole(average, rows, window, inst.times[span]),
+        corrected=getattr(inst, "baseline", None),
+        n_broken=n_broken,
     )
 
 

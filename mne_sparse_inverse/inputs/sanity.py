@@ -1,9 +1,13 @@
 """Warnings about data that will solve, but probably not as meant."""
 
+import mne
 import numpy as np
 from mne.utils import logger, warn
 
+from ..noise.baseline import holds_noise
+from ..noise.interpolation import find_interpolated
 from .channels import Channels, examples
+from .samples import Samples
 
 FLAT = 1e-5  # of the type's median amplitude
 # Referenced to one electrode, the others share a signal; after averaging they do not.
@@ -47,6 +51,25 @@ def find_flat(
     return flat
 
 
+def interpolated_shares(
+    info: mne.Info, channels: Channels, samples: Samples
+) -> np.ndarray:
+    """Return the share of the trials in which each channel looks interpolated."""
+    shares, rows = np.zeros(len(channels)), np.flatnonzero(channels.kinds == "eeg")
+    if samples.trials is not None and samples.trials.differ:
+        trials = np.concatenate(
+            [part[:, rows] for part in samples.trials.parts], axis=2
+        )
+    elif holds_noise(samples.baseline, samples.window):
+        trials = samples.around[None, rows]
+    else:
+        return shares
+    if len(rows):
+        places = np.array([info["chs"][k]["loc"][:3] for k in channels.in_data[rows]])
+        shares[rows] = find_interpolated(places, trials).mean(axis=0)
+    return shares
+
+
 def check_units(
     channels: Channels,
     data: np.ndarray,
@@ -79,17 +102,19 @@ def check_units(
             )
 
 
-def check_offset(whitened_baseline: np.ndarray) -> None:
-    """Warn about a constant that would be taken for a source."""
+def check_offset(whitened_baseline: np.ndarray) -> float:
+    """Warn of an offset that would pass for a source; return its size, or 0."""
     if whitened_baseline.shape[1] < 4:
-        return
+        return 0.0
     offset = np.sqrt(np.mean(whitened_baseline.mean(axis=1) ** 2))
     fluctuation = np.sqrt(np.mean(whitened_baseline.var(axis=1)))
-    if offset > OFFSET * max(fluctuation, 0.5):
-        warn(
-            f"The baseline has an offset {offset:.2g} times the noise, which baseline "
-            "correction would remove. Call apply_baseline((None, 0)) on the data."
-        )
+    if offset <= OFFSET * max(fluctuation, 0.5):
+        return 0.0
+    warn(
+        f"The baseline has an offset {offset:.2g} times the noise, which baseline "
+        "correction would remove. Call apply_baseline((None, 0)) on the data."
+    )
+    return float(offset)
 
 
 def _is_small(sizes: np.ndarray, kinds: np.ndarray) -> np.ndarray:

@@ -17,16 +17,19 @@ from ..noise.estimation import Noise, Observed, estimate_noise
 from ..solvers.problem import Problem
 from ..solvers.screening import find_pulses, inexplicable_channels
 from .channels import Channels, select_channels
+from .cleaning import clean_forward
 from .covariance import bridged_groups, noise_matrix
+from .effects import Effect
 from .placement import Placement, check_placement, modelled_info
 from .projection import projected_directions
-from .ranks import read_modalities, warn_of_ranks
+from .ranks import lost_rank, read_modalities, warn_of_ranks
 from .recording import Recording, check_recording
 from .samples import Samples, bridge_over, read_recording
-from .sanity import check_offset, check_units, find_flat
+from .sanity import check_offset, check_units, find_flat, interpolated_shares
 from .source_space import SourceSpace, read_source_space, sample_fields, whitened_gain
 
 MAX_SCREENINGS = 6  # each one whitens again; a cost limit
+MOSTLY = 0.5  # of the trials: an electrode interpolated in more of them is left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,13 @@ class Findings:
     pulses: np.ndarray  # (n_times,): the samples that were set aside
     loud_baseline: np.ndarray  # the times that were left out of the baseline, s
     placement: Placement
+    interpolated: dict[str, float]  # the share of the trials, for each such electrode
+    lost_rank: int  # dimensions of the data that nothing known has removed
+    offset: float  # of the baseline over the noise, if it wants correcting; else 0
+    n_broken: int  # trials that were left out for NaN or infinity
+    n_missing: int  # and for a missing value of an effect or a covariate
+    bads: list[str]  # channels that the recording marks bad
+    effect: str  # the regression that gave the data, in words; or empty
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,24 +95,33 @@ def make_setup(
     rank: Any = None,
     false_alarm: float = 0.01,
     rotating: bool = True,
+    cleaned_by: Any = None,
+    effect: Effect | None = None,
 ) -> Setup:
     """Check the inputs, whiten them, and set aside what no source can explain."""
     _check_types(inst, forward, noise_cov)
     space = read_source_space(forward)
     channels = select_channels(inst.info, forward, noise_cov, picks)
     placement = check_placement(inst.info, forward, channels)
-    samples = read_recording(inst, channels, tmin, tmax, noise_window)
+    projs = inst.info["projs"] + ([] if noise_cov is None else noise_cov["projs"])
+    if cleaned_by is not None:
+        forward, reference = clean_forward(forward, cleaned_by)
+        projs = projs + reference
+    samples = read_recording(inst, channels, tmin, tmax, noise_window, effect)
     _check_noise_is_known(samples, noise_cov)
     covariance = noise_matrix(noise_cov, channels, samples.nave)
     data = samples.window[:, samples.good]
     dropped = find_flat(channels, data, samples.baseline, covariance)
     flat, inexplicable = list(channels.names[dropped]), []
+    shares = interpolated_shares(inst.info, channels, samples) * ~dropped
+    interpolated = {str(n): float(s) for n, s in zip(channels.names, shares) if s}
+    dropped |= shares > MOSTLY
     pulses = np.zeros(len(samples.times), bool)
     for screening in range(MAX_SCREENINGS + 1):
         if dropped.any():
             channels, samples = channels[~dropped], samples.on_channels(~dropped)
         observed, bridged = _observe(
-            inst.info, forward, channels, samples, noise_cov, rank, pulses
+            inst.info, forward, channels, samples, noise_cov, projs, rank, pulses
         )
         noise = estimate_noise(observed)
         whitener = noise.whitening.whitener
@@ -132,10 +151,22 @@ def make_setup(
     covariance = noise_matrix(noise_cov, channels, samples.nave)
     check_units(channels, samples.window, samples.baseline, covariance)
     warn_of_ranks(rank, observed.modalities, noise.whitening.ranks)
-    check_offset(problem.baseline)
     _log(noise, channels)
+    is_known = cleaned_by is not None or rank is not None
     findings = Findings(
-        flat, bridged, inexplicable, pulses, samples.loud_times, placement
+        flat,
+        bridged,
+        inexplicable,
+        pulses,
+        samples.loud_times,
+        placement,
+        interpolated,
+        0 if is_known else lost_rank(observed.modalities, noise.whitening.ranks),
+        check_offset(problem.baseline),
+        samples.n_broken,
+        effect.n_missing if effect else 0,
+        list(inst.info["bads"]),
+        effect.description if effect else "",
     )
     info = modelled_info(inst.info, forward, channels)
     return Setup(
@@ -165,13 +196,13 @@ def _observe(
     channels: Channels,
     samples: Samples,
     noise_cov: mne.Covariance | None,
+    projs: list[mne.Projection],
     rank: Any,
     pulses: np.ndarray,
 ) -> tuple[Observed, list[list[str]]]:
     """Apply the projectors to all that shows the noise; name the bridged groups."""
     covariance = noise_matrix(noise_cov, channels, samples.nave)
     bridged = bridged_groups(channels, samples, covariance)
-    projs = info["projs"] + ([] if noise_cov is None else noise_cov["projs"])
     removed = projected_directions(projs, channels, bridged)
 
     def cleaned(window: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..inputs.effects import Effect
 from ..inputs.preparation import Prepared, prepare
 from ..inputs.recording import Recording
 from ..results.estimates import Estimate, check_pick_ori
@@ -25,6 +26,7 @@ COMMON: dict[str, Any] = {
     "false_alarm": 0.01,
     "rotating": True,
     "verbose": None,
+    "cleaned_by": None,
 }
 # The options that restore a printed algorithm: when they are off, and when given.
 SWITCHES = ("refit", "tie_orientations", "joint", "correlated_pairs", "pool_baseline")
@@ -57,6 +59,9 @@ false_alarm : float
     approximate from an average.
 rotating : bool
     Let a source's orientation change over time where the data ask for it.
+cleaned_by : mne.preprocessing.ICA | None
+    The ICA that was applied to the data, with its ``exclude``. The gain gets the same
+    cleaning.
 verbose : bool | str | int | None
     As in :func:`mne.verbose`."""
 RETURNS_DOC = """\
@@ -76,6 +81,7 @@ class Run:
     common: dict[str, Any]  # those of ``make_setup``
     pick_ori: str | None
     verbose: Any
+    given: list[str]  # the options that differ from their defaults
 
     @classmethod
     def of(cls, adapter: Adapter, options: dict[str, Any]) -> "Run":
@@ -83,13 +89,22 @@ class Run:
         name = adapter.__name__
         own = {option.name: option.default for option in _own_options(adapter)}
         check_names(name, options, [*own, *COMMON])
+        defaults = own | COMMON
+        given = [
+            k
+            for k, v in options.items()
+            if v is not defaults[k]
+            and not (isinstance(v, str | int | float) and v == defaults[k])
+        ]
         own |= {key: options[key] for key in own if key in options}
         common = {key: options.get(key, default) for key, default in COMMON.items()}
         for option in _options(adapter):
             check_option(
                 name, option.name, option.annotation, (own | common)[option.name]
             )
-        return cls(adapter, own, common, common.pop("pick_ori"), common.pop("verbose"))
+        return cls(
+            adapter, own, common, common.pop("pick_ori"), common.pop("verbose"), given
+        )
 
     @property
     def for_noise(self) -> dict[str, Any]:
@@ -119,13 +134,16 @@ class Run:
         used |= {"pick_ori": self.pick_ori, "rank": ranks} | solution.options
         found = {key: used.pop(key) for key in solution.options if key not in self.own}
         name = self.adapter.__name__
+        if (ica := used.pop("cleaned_by")) is not None:
+            found["n_components_removed"] = len(ica.exclude)
         record = make_record(
             prepared, solution, name, plain(used), plain(found), verdict
         )
         is_set = any(
             self.own.get(key) is not None for key in ("n_sources", "threshold")
         )
-        return replace(record, is_tested=not is_set and bool(used.get("refit", True)))
+        is_tested = not is_set and bool(used.get("refit", True))
+        return replace(record, is_tested=is_tested, given=self.given)
 
 
 def run(
@@ -134,11 +152,12 @@ def run(
     forward: mne.Forward,
     noise_cov: mne.Covariance | None,
     options: dict[str, Any],
+    effect: Effect | None = None,
 ) -> Localization:
     """Whiten, solve, and return to MNE objects."""
     planned = Run.of(adapter, options)
     with mne.use_log_level(planned.verbose):
-        prepared = prepare(inst, forward, noise_cov, **planned.common)
+        prepared = prepare(inst, forward, noise_cov, effect=effect, **planned.common)
         return announce(planned.record(*planned.solve(prepared)))
 
 

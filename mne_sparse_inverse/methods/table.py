@@ -56,6 +56,7 @@ def localize(
     pick_ori: str | None = None,
     false_alarm: float = 0.01,
     rotating: bool = True,
+    cleaned_by: "mne.preprocessing.ICA | None" = None,
     verbose: bool | str | int | None = None,
     **options: Any,
 ) -> Localization:
@@ -87,6 +88,7 @@ def localize(
         false_alarm,
         rotating,
         verbose,
+        cleaned_by,
     )
     adapter = find_adapter(method, options)
     return run(adapter, inst, forward, noise_cov, options | dict(zip(COMMON, common)))

@@ -15,7 +15,6 @@ from .trials import (
     MIN_TRIALS,
     RESPONSE_BAND,
     Trials,
-    average,
     balanced,
     replicates,
     trial_weights,
@@ -81,18 +80,19 @@ def estimate_noise(observed: Observed) -> Noise:
     if trials is not None and len(trials) >= least and trials.differ:
         excess = baseline_excess(observed.baseline, trials.parts)
         if excess < AT_ODDS:
-            return _from_trials(observed, trials)
+            return noise_from_trials(observed, trials)
     if observed.covariance is not None:
         return replace(_from_covariance(observed, observed.covariance), shared=excess)
     return replace(_from_baseline(observed), shared=excess)
 
 
-def _from_trials(observed: Observed, trials: Trials) -> Noise:
+def noise_from_trials(observed: Observed, trials: Trials) -> Noise:
+    """Learn the noise from the trials' departures from their weighted mean."""
     weights = trial_weights(trials)
-    window = average(trials.window, weights)
-    cosines = [replicates(part, weights) for part in trials.parts]
+    window = trials.response(trials.window, weights)
+    cosines = [replicates(trials, part, weights) for part in trials.parts]
     quiet = (
-        without_response(own, average(part, weights), len(trials))
+        without_response(own, trials.response(part, weights), len(trials))
         for own, part in zip(cosines, trials.parts)
     )
     samples = np.concatenate([balanced(own, trials.sfreq) for own in quiet], axis=2)

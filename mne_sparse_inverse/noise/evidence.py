@@ -107,7 +107,9 @@ class Evidence:
                 trial_signs(noise.trials, MAX_REPLICATES),
             )
             mixing = flipped[1:] * noise.weights / np.sqrt(count * (count - 1))
-            sums = np.tensordot(mixing, noise.trials.window - noise.window, 1)
+            sums = np.tensordot(
+                mixing, noise.trials.departures(noise.trials.window, noise.weights), 1
+            )
             cosines = dct(noise.whitening.whitener @ sums, norm="ortho")
             tails.append(self._fit_tail(cosines.transpose(2, 0, 1)))
         # Trials are weighed, but an average or a single epoch holds artefacts in full.

@@ -136,13 +136,21 @@ def sensor_test(values: np.ndarray, flips: np.ndarray) -> tuple[float, int]:
 
 def lowest_p_value(trials: Trials) -> float:
     """Return the lowest p-value that flips of these trials can give."""
-    return 1 / len(trial_signs(trials, STAGES[-1]))
+    rows = trial_signs(trials, STAGES[-1])
+    return float(np.mean(np.abs(rows @ rows[0]) > (1 - 1e-9) * rows[0] @ rows[0]))
 
 
 def trial_signs(trials: Trials, n_flips: int) -> np.ndarray:
-    """Return signs for the trials, which those of one block share."""
+    """Return each trial's factor in the recording, then in replicates of noise alone.
+
+    These are signs, which the trials of one block share. For an effect they are the
+    regressor, permuted.
+    """
+    if trials.regressor is not None and trials.blocks is None:
+        rows = np.tile(trials.regressor, (n_flips, 1))
+        return np.vstack([rows[0], np.random.default_rng(0).permuted(rows, axis=1)])
     blocks = np.arange(len(trials)) if trials.blocks is None else trials.blocks
-    return signs(blocks.max() + 1, n_flips)[:, blocks]
+    return signs(blocks.max() + 1, n_flips)[:, blocks] * trials.loads
 
 
 def signs(count: int, n_flips: int) -> np.ndarray:

@@ -54,7 +54,7 @@ def best_scores(cosines: np.ndarray) -> np.ndarray:
     """
     shapes = [
         (*shape, energies.max(axis=0).max(axis=-1))
-        for *shape, energies in _shapes(cosines)
+        for *shape, energies in tile_energies(cosines)
     ]
     _, lengths, penalties, peaks = map(np.array, zip(*shapes))
     return np.max(surprise(peaks, lengths[:, None]) - penalties[:, None], axis=0)
@@ -64,7 +64,7 @@ def best_tile(cosines: np.ndarray) -> tuple[float, int, Tile]:
     """Return the best score of any course, (n_cosines, n_rows), its row and tile."""
     shapes = [
         (*shape, index := energies.argmax(), energies.flat[index])
-        for *shape, energies in _shapes(cosines)
+        for *shape, energies in tile_energies(cosines)
     ]
     cutoffs, lengths, penalties, indices, peaks = map(np.array, zip(*shapes))
     scores = surprise(peaks, lengths) - penalties
@@ -78,7 +78,7 @@ def best_tile(cosines: np.ndarray) -> tuple[float, int, Tile]:
     )
 
 
-def _shapes(cosines: np.ndarray) -> Iterator[tuple[int, int, float, np.ndarray]]:
+def tile_energies(cosines: np.ndarray) -> Iterator[tuple[int, int, float, np.ndarray]]:
     """Yield each shape of tile, its penalty, and its energy at each place in time."""
     n_octaves = (len(cosines) - 1).bit_length() + 1
     n_shapes = n_octaves * (n_octaves + 1) / 2

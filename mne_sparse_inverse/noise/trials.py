@@ -23,6 +23,8 @@ class Trials:
     sfreq: float
     blocks: np.ndarray | None = None  # (n_trials,): a label that overlapping ones share
     recorded: np.ndarray | None = None  # the window before any projection
+    # (n_trials,), with an RMS of 1. The response is then the trials' slope on it.
+    regressor: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.window)
@@ -32,6 +34,19 @@ class Trials:
         """Whether they are recorded trials, and not copies of one average."""
         spread = np.ptp(self.window, axis=0).max(axis=1)
         return bool(np.mean(spread > 1e-9 * np.abs(self.window[0]).max(axis=1)) > 0.5)
+
+    @property
+    def loads(self) -> np.ndarray:
+        """How much of the response each trial holds."""
+        return np.ones(len(self)) if self.regressor is None else self.regressor
+
+    def response(self, part: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the weighted mean of a part, or its slope on the regressor."""
+        return np.tensordot(weights * self.loads / (weights @ self.loads**2), part, 1)
+
+    def departures(self, part: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return what the response leaves of each trial."""
+        return part - self.loads[:, None, None] * self.response(part, weights)
 
     @property
     def parts(self) -> list[np.ndarray]:
@@ -70,20 +85,16 @@ def trial_weights(trials: Trials) -> np.ndarray:
     """Weigh the trials by their departures, so that the response does not count."""
     weights = np.ones(len(trials))
     for _ in range(2):  # the first mean holds a share of every artefact
-        weights = inverse_powers([p - average(p, weights) for p in trials.parts])
+        weights = inverse_powers([trials.departures(p, weights) for p in trials.parts])
     return weights
 
 
-def average(trials: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the weighted mean over the first axis."""
-    return np.tensordot(weights / weights.sum(), trials, 1)
-
-
-def replicates(trials: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the cosines of n - 1 uncorrelated copies of the average's noise."""
-    n_trials = len(trials)
-    departures = trials - average(trials, weights)
-    departures *= (weights * np.sqrt(n_trials) / weights.sum())[:, None, None]
+def replicates(trials: Trials, part: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the cosines of n - 1 uncorrelated copies of the response's noise."""
+    n_trials, departures = len(trials), trials.departures(part, weights)
+    departures *= (weights * np.sqrt(n_trials) / (weights @ trials.loads**2))[
+        :, None, None
+    ]
     # A reflection that turns the direction of the mean into the last trial.
     departures[:-1] -= departures[-1] / (np.sqrt(n_trials) + 1)
     return dct(departures[:-1], norm="ortho", overwrite_x=True)

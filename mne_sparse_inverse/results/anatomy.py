@@ -18,6 +18,10 @@ LABEL_REACH = 0.010  # m: from a source in white matter or fluid to the grey it 
 SAME_SURFACE = 0.003  # m: the thickness of the cortex
 
 
+class SurfacesDiffer(ValueError):
+    """A subject's folder holds another cortex than the one that the sources lie on."""
+
+
 @dataclass(frozen=True)
 class Anatomy:
     """The subject behind a source space. Positions are in metres."""
@@ -100,7 +104,7 @@ class Anatomy:
             paths = [self.folder / "surf" / f"{hemi}.{s}" for s in ("white", "pial")]
             is_known = len(vertices) and paths[0].exists()
             if is_known and not any(_lies_on(path, vertices, own) for path in paths):
-                raise ValueError(
+                raise SurfacesDiffer(
                     f"The surfaces differ: the forward's points do not lie on "
                     f"{paths[0]}. Use the reconstruction that it was made on, or make "
                     "the forward again."

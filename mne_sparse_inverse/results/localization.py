@@ -1,5 +1,6 @@
 """The result of every method."""
 
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,16 +11,16 @@ import numpy as np
 
 from ..inputs.recording import Recording
 from .anatomy import Anatomy, find_anatomy, locate
-from .application import apply_filters
+from .application import apply_filters, source_signals
 from .atlases import Lut
 from .dipoles import goodness_of_fit, make_dipoles
 from .estimates import Estimate
 from .export import peak_volume
 from .labels import make_labels
 from .morphing import morph
-from .record import Record
+from .record import Record, with_sensors
 from .storage import read_record, write_record
-from .table import source_table
+from .table import peak_gofs, source_table
 
 if TYPE_CHECKING:
     import nibabel
@@ -102,14 +103,37 @@ class Localization:
     @cached_property
     def residual(self) -> mne.Evoked:
         """What the sources leave of the projected data, on the channels used."""
-        residual = self._record.data.copy()
+        residual = with_sensors(self._record, "residual").data.copy()
         residual.data = self._record.residual.copy()
         return residual
 
     @property
+    def cross_talk(self) -> np.ndarray:
+        """The correlation that noise alone gives the sources' signals.
+
+        Its shape is ``(n_sources, n_sources)``. A correlation or coherence of that size
+        between two sources is no sign that they interact. It is NaN in a result that
+        was saved in format 1 or 2.
+        """
+        unknown = np.full((len(self.positions),) * 2, np.nan)
+        return unknown if self._record.cross_talk is None else self._record.cross_talk
+
+    @cached_property
+    def members(self) -> "list[Localization] | None":
+        """For a group, the same sources in each person's head; else ``None``."""
+        members = self._record.members
+        return None if members is None else list(map(Localization, members))
+
+    @property
     def gof(self) -> float:
-        """The explained share of the whitened energy, in percent."""
+        """The explained share of the whitened energy, in percent.
+
+        That energy includes the noise, so a good fit of a weak response has a low
+        value. The table's ``peak_gof`` is the figure that other programs report.
+        """
         record = self._record
+        if self.members:
+            return float(np.mean([member.gof for member in self.members]))
         return float(
             goodness_of_fit(record.residual_power.sum(), record.data_power.sum())
         )
@@ -197,7 +221,29 @@ class Localization:
             In A·m, along each source's orientation at its peak; zero in spans
             annotated bad.
         """
-        return apply_filters(self._record, inst)
+        return apply_filters(with_sensors(self._record, "apply"), inst)
+
+    def get_sources(self, inst: Recording) -> Recording:
+        """Return the signals of these sources in other data, as an MNE object.
+
+        Parameters
+        ----------
+        inst : mne.Evoked | mne.Epochs | mne.io.Raw
+            With every channel that the sources were found on.
+
+        Returns
+        -------
+        sources : mne.Evoked | mne.Epochs | mne.io.Raw
+            Like ``inst``, with its times, events, metadata and annotations. It has one
+            channel of type ``"dipole"`` a source, from ``"source 1"`` on, in A·m. MNE's
+            functions need ``picks="all"`` for that type.
+
+        See Also
+        --------
+        apply : The same signals as an array.
+        cross_talk : The correlation that noise alone gives them.
+        """
+        return source_signals(with_sensors(self._record, "get_sources"), inst)
 
     def morph(
         self,
@@ -319,14 +365,40 @@ class Localization:
         """
         write_record(self._record, Path(path).expanduser(), overwrite)
 
+    def _amended(self, notes: dict[str, str], about: dict[str, str]) -> "Localization":
+        """Add what only the caller knows: more notes, and facts for the report."""
+        record = self._record
+        joined = {
+            code: f"{record.notes.get(code, '')} {text}".strip()
+            for code, text in notes.items()
+        }
+        return Localization(
+            replace(record, notes=record.notes | joined, about=record.about | about)
+        )
+
     @property
     def _is_on_template(self) -> bool:
         return self._record.space.subject == "fsaverage"
 
     def _summary(self) -> str:
-        count = len(self.positions)
-        sources = f"{count} source{'s' * (count != 1)}"
-        return f"{self.method}, {sources}, {self.gof:.1f}% explained"
+        count, record = len(self.positions), self._record
+        parts = [self.method, f"{count} source{'s' * (count != 1)}"]
+        if record.members:
+            parts.append(f"{len(record.members)} people")
+        if count and "change_dB" not in record.columns:
+            parts.append(f"{peak_gofs(record)[0]:.0f}% fit at the first one's peak")
+            parts.append(f"{self.gof:.1f}% explained when whitened")
+        return ", ".join(parts)
+
+    def _with_conditions(self, averages: dict[str, mne.Evoked]) -> "Localization":
+        """Add the sources' courses in the two sides of a difference, for the report."""
+        record, conditions = self._record, []
+        for name, average in averages.items() if record.whole else ():
+            assert record.whole is not None
+            samples = average.time_as_index(record.whole.times, use_rounding=True)
+            values = np.nan_to_num(average.get_data(record.data.ch_names)[:, samples])
+            conditions.append((name, record.filters @ values))
+        return Localization(replace(record, conditions=conditions))
 
     def _anatomy(
         self, subject: str | None, subjects_dir: Folder, is_needed: bool = False
@@ -334,6 +406,27 @@ class Localization:
         if not (subject or subjects_dir or is_needed):
             return None
         return find_anatomy(self._record.space, subject, subjects_dir)
+
+
+def record_of(result: Localization, needs_sensors: str = "") -> Record:
+    """Return what a result holds. A group is refused if a figure ``needs_sensors``."""
+    if not isinstance(result, Localization):
+        raise TypeError(
+            f"Expected the result of localize, got {type(result).__name__}."
+        )
+    return (
+        with_sensors(result._record, needs_sensors) if needs_sensors else result._record
+    )
+
+
+def anatomy_of(
+    result: Localization, subjects_dir: Folder, subject: str | None = None
+) -> Anatomy | None:
+    """Return a result's anatomy, if a folder is given or it lies on the template."""
+    record = record_of(result)
+    if not (subject or subjects_dir or record.space.subject == "fsaverage"):
+        return None
+    return find_anatomy(record.space, subject, subjects_dir)
 
 
 def read_localization(path: str | PathLike) -> Localization:

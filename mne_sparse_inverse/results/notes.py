@@ -4,6 +4,7 @@ import numpy as np
 
 from ..inputs.channels import examples
 from ..inputs.preparation import Prepared
+from ..inputs.setup import MOSTLY
 from ..solvers.plausibility import (
     find_leftover,
     is_at_edge,
@@ -56,11 +57,14 @@ def complete_notes(
         "head": _head(prepared, solution),
         "noise": _noise(prepared),
     }
-    texts = {
-        code: "; ".join(found.get(code, []) + parts)
-        for code, parts in findings.items()
-        if parts or found.get(code)
-    }
+    return sentences(
+        {code: found.get(code, []) + parts for code, parts in findings.items()}
+    )
+
+
+def sentences(findings: dict[str, list[str]]) -> dict[str, str]:
+    """Join the findings of each code that has any."""
+    texts = {code: "; ".join(parts) for code, parts in findings.items() if parts}
     return {code: f"{text[0].upper()}{text[1:]}." for code, text in texts.items()}
 
 
@@ -105,7 +109,7 @@ def _untested(p_values: np.ndarray, false_alarm: float) -> list[str]:
     if not any(flags := list(p_values > false_alarm)):
         return []
     return [
-        f"{_named(flags)} failed the test against noise: give no count, place or "
+        f"{named(flags)} failed the test against noise: give no count, place or "
         "threshold to see only the sources that pass"
     ]
 
@@ -129,12 +133,12 @@ def _widespread(prepared: Prepared, sources: list[Source]) -> list[str]:
     if any(flags := [source.is_ambiguous for source in sources]):
         parts.append(
             f"one deep source and a mirrored pair fit about alike in place of "
-            f"{_named(flags)}: compare symmetric=True with symmetric=False"
+            f"{named(flags)}: compare symmetric=True with symmetric=False"
         )
     has_eeg = "eeg" in prepared.channels.kinds
     if any(flags := [is_widespread(prepared.problem, s, has_eeg) for s in sources]):
         parts.append(
-            f"{_named(flags)} may stand for broad or bilateral activity, which one "
+            f"{named(flags)} may stand for broad or bilateral activity, which one "
             "deep dipole mimics: compare with a distributed method before you name a "
             "place"
         )
@@ -146,12 +150,13 @@ def _implausible(sources: list[Source], at_edge: list[bool]) -> list[str]:
     peaks = [np.abs(source.amplitude).max() for source in sources]
     if any(strong := [peak > STRONGEST for peak in peaks]):
         parts.append(
-            f"{_named(strong)} would need up to {1e9 * max(peaks):,.0f} nAm, more "
-            "than a brain produces: look for a stimulator's current or wrong units"
+            f"{named(strong)} would need up to {1e9 * max(peaks):,.0f} nAm, more "
+            "than a brain produces: look for a stimulator's current, an offset or "
+            "wrong units"
         )
     if any(at_edge):
         parts.append(
-            f"{_named(at_edge)} would fit better beyond the edge of the source space: "
+            f"{named(at_edge)} would fit better beyond the edge of the source space: "
             "look for an artefact, and check the coregistration"
         )
     return parts
@@ -175,14 +180,19 @@ def _artefact(
             f"{low.sum()} of {len(weights)} trials held artefacts and were all but set "
             "aside: nothing need be done unless they are many"
         )
+    if prepared.findings.n_broken:
+        parts.append(
+            f"{_count(prepared.findings.n_broken, 'trial')} with NaN or infinity went "
+            "unused: check how the data were cut and cleaned"
+        )
     ocular = [
         np.linalg.norm(source.position - EYES, axis=1).min() < NEAR_EYES
         and (is_outside or np.abs(source.amplitude).max() > BLINK)
         for source, is_outside in zip(sources, at_edge)
     ]
-    if any(ocular):
+    if any(ocular) and not prepared.findings.offset:
         parts.append(
-            f"{_named(ocular)} may be the eyes: remove blinks and eye movements first"
+            f"{named(ocular)} may be the eyes: remove blinks and eye movements first"
         )
     return parts
 
@@ -197,7 +207,20 @@ def _sensors(prepared: Prepared) -> list[str]:
     if findings.inexplicable:
         names = examples(findings.inexplicable, 30)
         parts.append(f"channels that no source explains ({names}) were left out")
-    return [f"{', and '.join(parts)}: check them, and mark them bad"] if parts else []
+    parts = [f"{', and '.join(parts)}: check them, and mark them bad"] if parts else []
+    always = [name for name, share in findings.interpolated.items() if share > MOSTLY]
+    if always:
+        parts.append(
+            f"electrodes that look interpolated ({examples(always, 30)}) were left "
+            "out, since they hold no signal of their own"
+        )
+    if some := [name for name in findings.interpolated if name not in always]:
+        parts.append(
+            f"electrodes ({examples(some, 30)}) look interpolated in some trials, "
+            "which blurs the field and shifts sources: drop those trials or electrodes "
+            "instead"
+        )
+    return parts
 
 
 def _head(prepared: Prepared, solution: Solution) -> list[str]:
@@ -207,6 +230,11 @@ def _head(prepared: Prepared, solution: Solution) -> list[str]:
         parts.append(
             f"the sensors lie {1e3 * placement.shift:.0f} mm from where forward has "
             "them: compute forward from this recording's info"
+        )
+    if "cover too little" in placement.head_model:
+        parts.append(
+            "the digitised points cover too little of the head to place a sphere, so a "
+            "default one was used: use the template or the person's MRI"
         )
     if placement.between > SHIFTED:
         parts.append(
@@ -231,6 +259,22 @@ def _noise(prepared: Prepared) -> list[str]:
         "counts people"
         for name, ratio in noise.ratios.items()
     ]
+    if offset := prepared.findings.offset:
+        parts.append(
+            f"the baseline has an offset {offset:.2g} times the noise, which passes "
+            "for a source: call apply_baseline((None, 0)) on the data"
+        )
+    if lost := prepared.findings.lost_rank:
+        parts.append(
+            f"the data lack {_count(lost, 'dimension')} of their rank, as they do "
+            "after ICA, and the gain may no longer match them: give that ICA as "
+            "cleaned_by"
+        )
+    if count := prepared.findings.n_missing:
+        parts.append(
+            f"{_count(count, 'trial')} with a missing value of the effect or a "
+            "covariate went unused: check the metadata"
+        )
     if noise.shared > 1:
         parts.append(
             f"the average's baseline has {noise.shared:.2g} times the variance that "
@@ -261,7 +305,12 @@ def rounded(size: float) -> str:
     return np.format_float_positional(size, 2, fractional=False, trim="-")
 
 
-def _named(flags: list[bool]) -> str:
+def _count(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def named(flags: list[bool]) -> str:
+    """Name the sources that are flagged, by their numbers in the table."""
     numbers = [str(k + 1) for k in np.flatnonzero(flags)]
     return f"source{'s' * (len(numbers) > 1)} {examples(numbers)}"
 

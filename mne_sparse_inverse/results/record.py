@@ -13,8 +13,14 @@ from ..inputs.preparation import Prepared
 from ..inputs.samples import MAX_SHOWN, Whole
 from ..inputs.source_space import SourceSpace
 from ..solvers.geometry.dipoles import time_courses
-from ..solvers.plausibility import active_spans, noise_levels, source_p_values
+from ..solvers.plausibility import (
+    active_spans,
+    cross_talk,
+    noise_levels,
+    source_p_values,
+)
 from ..solvers.solution import Solution
+from .about import describe_inputs
 from .estimates import Image, picked_currents
 from .labels import AREA_COLUMNS, describe_extent
 from .notes import make_notes
@@ -58,6 +64,17 @@ class Record:
     noise_origin: str = ""
     is_tested: bool = True  # whether the test, and no option, decided the count
     versions: dict[str, str] = field(default_factory=dict)
+    cross_talk: np.ndarray | None = None  # (n_sources, n_sources)
+    corrected: tuple[float, float] | None = None  # the baseline correction's span, s
+    members: "list[Record] | None" = None  # of a group, whose own data are its sources
+    # For the report: the head model, the trials and the files, in words.
+    about: dict[str, str] = field(default_factory=dict)
+    given: list[str] | None = None  # the options that the user set
+    # A name, and the sources' courses at the times of ``whole``, for each side of a
+    # difference.
+    conditions: list[tuple[str, np.ndarray]] = field(default_factory=list)
+    # A name, frequencies, and the sources' densities, for a rhythm and for its control.
+    spectra: list[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +85,16 @@ class Verdict:
     spans: np.ndarray
     noise_levels: np.ndarray | None
     notes: dict[str, str]
+
+
+def with_sensors(record: Record, what: str) -> Record:
+    """Return a record, unless it is a group's, which has no sensors of its own."""
+    if record.members is not None:
+        raise ValueError(
+            f"A group has no sensors of its own, which {what} needs. Use one of its "
+            "members, as in result.members[0]."
+        )
+    return record
 
 
 @cache
@@ -117,6 +144,7 @@ def make_record(
     points, values = picked_currents(
         prepared.space, solution.points, solution.currents, options["pick_ori"]
     )
+    filters = time_courses(fields, np.eye(n_dims), solution.metric)[firsts]
     scores = None
     if solution.scores is not None:
         every = np.arange(len(solution.scores))
@@ -129,9 +157,11 @@ def make_record(
         positions=stack("position", 3),
         orientations=stack("orientation", 3),
         amplitudes=stack("amplitude", n_times),
-        filters=time_courses(fields, problem.whitener, solution.metric)[
-            np.ix_(firsts, in_order)
-        ],
+        filters=filters @ problem.whitener[:, in_order],
+        cross_talk=cross_talk(problem, filters),
+        corrected=prepared.corrected
+        and (float(prepared.corrected[0]), float(prepared.corrected[1])),
+        about=describe_inputs(prepared),
         uncertainty=stack("covariance", 3, 3) if solution.has_uncertainty else None,
         tracks=None if solution.counts is None else stack("track", n_times, 3),
         count_probabilities=solution.counts,

@@ -15,7 +15,7 @@ from .estimates import Image
 from .record import Record
 
 TITLE = "mne_sparse_inverse"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 EMPTY_IN_VERSION_1 = (
     "No source stood above the noise, and the file does not say how weak a source "
     "would have been found: localize the recording again."
@@ -32,25 +32,8 @@ def write_record(record: Record, path: Path, overwrite: bool) -> None:
         raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it.")
-    date = record.data.info["meas_date"]
     with TemporaryDirectory(dir=path.parent, prefix=".saving-") as folder:
-        mne.io.write_info(Path(folder, "info.fif"), _plain_info(record.data.info))
-        contents = {
-            **vars(record),
-            "format_version": FORMAT_VERSION,
-            "space": dict(vars(record.space)),
-            "image": dict(vars(record.image)),
-            "scores": record.scores and dict(vars(record.scores)),
-            "whole": record.whole and dict(vars(record.whole)),
-            "data": {
-                "values": record.data.data,
-                "info": np.fromfile(Path(folder, "info.fif"), np.uint8),
-                "nave": float(record.data.nave),
-                "comment": record.data.comment,
-                "ch_names": record.data.ch_names,
-                "meas_date": date and date.isoformat(),
-            },
-        }
+        contents = _contents(record, Path(folder)) | {"format_version": FORMAT_VERSION}
         partial = Path(folder, "result.h5")
         h5io.write_hdf5(partial, contents, title=TITLE)
         with partial.open("r+b") as file:
@@ -77,6 +60,29 @@ def read_record(path: Path) -> Record:
         f"{path} has format version {version}, and this release reads up to "
         f"{FORMAT_VERSION}. Upgrade mne-sparse-inverse."
     )
+
+
+def _contents(record: Record, scratch: Path) -> dict[str, Any]:
+    """Reduce a record to the types that HDF5 holds."""
+    date, info = record.data.info["meas_date"], scratch / "info.fif"
+    info.unlink(missing_ok=True)
+    mne.io.write_info(info, _plain_info(record.data.info))
+    return {
+        **vars(record),
+        "space": dict(vars(record.space)),
+        "image": dict(vars(record.image)),
+        "scores": record.scores and dict(vars(record.scores)),
+        "whole": record.whole and dict(vars(record.whole)),
+        "data": {
+            "values": record.data.data,
+            "info": np.fromfile(info, np.uint8),
+            "nave": float(record.data.nave),
+            "comment": record.data.comment,
+            "ch_names": record.data.ch_names,
+            "meas_date": date and date.isoformat(),
+        },
+        "members": record.members and [_contents(m, scratch) for m in record.members],
+    }
 
 
 def _plain_info(info: mne.Info) -> mne.Info:
@@ -122,6 +128,7 @@ def _restore(contents: dict[str, Any]) -> Record:
         "image": image,
         "scores": contents["scores"] and Image(**contents["scores"]),
         "whole": contents.get("whole") and Whole(**contents["whole"]),
+        "members": contents.get("members") and list(map(_restore, contents["members"])),
         "data": evoked.shift_time(image.tmin, relative=False),
     }
     return Record(**(contents | restored))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MORE = (*AREA_COLUMNS, "change_dB")  # the columns of some results alone
+LATER = ("onset_s", "run", "n_people")  # likewise, after peak_gof
 CONFIDENCE = float(np.sqrt(chdtri(3, 0.05)))  # standard deviations that hold 95% in 3-D
 
 
@@ -46,8 +47,19 @@ def source_table(
     columns["p_value"] = record.p_values
     columns["start_s"], columns["stop_s"] = record.spans.T
     more = {name: record.columns[name] for name in MORE if name in record.columns}
-    more["peak_gof"] = sensor_gof(record.data, record.residual)[sizes.argmax(axis=1)]
+    more["peak_gof"] = peak_gofs(record)
+    more |= {name: record.columns[name] for name in LATER if name in record.columns}
     return pd.DataFrame(columns | more)
+
+
+def peak_gofs(record: Record) -> np.ndarray:
+    """Return the fit on the sensors at each source's peak; in a group, the mean."""
+    peaks = record.data.times[np.abs(record.amplitudes).argmax(axis=1)]
+    fits = [
+        np.interp(peaks, person.data.times, sensor_gof(person.data, person.residual))
+        for person in record.members or [record]
+    ]
+    return np.mean(fits, axis=0)
 
 
 def _anatomical_columns(

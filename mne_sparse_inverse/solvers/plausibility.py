@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import dct
 from scipy.optimize import brentq
 
-from ..noise.algebra import unit_rows
+from ..noise.algebra import reciprocal, unit_rows
 from ..noise.model_error import USUAL_ERROR
 from ..noise.pursuit import strongest
 from ..noise.sensor_error import SMOOTH_NOISE
@@ -152,6 +152,15 @@ def noise_levels(problem: Problem, sources: list[Source]) -> np.ndarray:
     spectra = problem.activity.spectra
     variances = np.mean(spectra.factors(unit_rows(filters)) * spectra.along, axis=1)
     return np.linalg.norm(filters, axis=1) * np.sqrt(variances)
+
+
+def cross_talk(problem: Problem, filters: np.ndarray) -> np.ndarray:
+    """Return the correlation that noise alone gives the outputs of whitened filters."""
+    covariance = filters @ filters.T
+    if problem.noise.loading is not None:  # the sensors' error, which is no noise
+        covariance -= filters @ problem.noise.loading @ filters.T
+    scales = reciprocal(np.sqrt(np.maximum(np.diag(covariance), 0)))
+    return scales[:, None] * covariance * scales
 
 
 def noise_bounds(problem: Problem) -> np.ndarray:

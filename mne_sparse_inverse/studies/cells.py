@@ -9,7 +9,7 @@ from typing import Any
 from ..files.montages import find_montage
 from ..files.spreadsheet import read_number
 from ..methods.table import METHODS
-from .job import NAMES, PAIRS, PATHS, check_pair
+from .job import NAMES, PAIRS, PATHS, check_pair, read_mask
 from .settings import check_setting, parse_value, split_setting
 
 FLAGS = ("overwrite", "each")
@@ -21,8 +21,10 @@ def read_field(name: str, cell: str, folder: Path) -> Any:
     if "\n" in cell:
         raise ValueError("it spans several lines. Check its quotation marks.")
     text = unicodedata.normalize("NFC", cell)
-    if name in ("condition", "minus"):
+    if name in ("condition", "minus", "effect"):
         return text
+    if name == "mask":
+        return read_mask(cell)
     if name in NAMES:
         return tuple(part.strip() for part in text.split("|") if part.strip())
     if name in PAIRS:

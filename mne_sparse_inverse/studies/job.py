@@ -1,13 +1,14 @@
 """One recording to localize, with its options."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-PATHS = ("recording", "fwd", "cov", "subjects_dir", "trans", "bem", "ica")
-NAMES = ("event", "bads")  # the fields that hold several names
+PATHS = ("recording", "fwd", "cov", "subjects_dir", "trans", "bem", "ica", "cleaned_by")
+NAMES = ("event", "bads", "covariates")  # the fields that hold several names
 # Those that hold two numbers.
 PAIRS = {"epoch": "seconds", "filter": "Hz", "band": "Hz"}
 
@@ -39,6 +40,12 @@ class Job:
     ica: Path | None = None
     band: Sequence[float] | None = None
     control: str | None = None
+    cleaned_by: Path | None = None
+    effect: str | None = None
+    covariates: Sequence[str] = ()
+    stim: str | None = None
+    mask: int | None = None
+    more_runs: Sequence[Path] = ()  # that are pooled with the recording
 
     def __post_init__(self) -> None:
         for name in PAIRS:
@@ -60,11 +67,38 @@ class Job:
         if self.ica and (self.cov or self.tmin is not None or self.tmax is not None):
             raise ValueError("--ica fits maps, which need no --cov, --tmin or --tmax.")
 
+        if self.ica and self.cleaned_by:
+            raise ValueError("--ica fits the components' own maps. Drop --cleaned-by.")
+        if self.effect and (flags or self.minus):
+            raise ValueError(
+                f"--effect and {(flags or ['--minus'])[0]} are different analyses. "
+                "Keep one."
+            )
+        if self.covariates and (flags or not (self.effect or self.minus)):
+            raise ValueError(
+                "--covariates are regressed out of an --effect or a --minus of trials."
+            )
+
+    @property
+    def runs(self) -> list[Path]:
+        """The files of the recording."""
+        return [self.recording, *self.more_runs]
+
+    @property
+    def person(self) -> str:
+        """Who was recorded: known by anatomy, else by BIDS's label, else by the file."""
+        if self.subject not in (None, "fsaverage"):
+            return str(self.subject)
+        labels = re.findall(r"(?<![A-Za-z])sub-[A-Za-z0-9]+", str(self.recording))
+        return labels[-1] if labels else str(self.recording)
+
     @property
     def label(self) -> str:
         """What is localized: a condition or some events, less any other."""
         names = [self.condition or " + ".join(self.event), self.minus]
         label = " minus ".join(name for name in names if name)
+        if self.effect:
+            return f"{label} by {self.effect}".strip()
         return (
             f"{label} {self.band[0]:g}-{self.band[1]:g} Hz".strip()
             if self.band
@@ -89,3 +123,16 @@ def check_pair(name: str, pair: Sequence[float]) -> None:
             f"--{name} takes two numbers in {PAIRS[name]}, the lower first; got "
             f"{' '.join(f'{number:g}' for number in pair)}."
         )
+
+
+def read_mask(text: str) -> int:
+    """Read the bits of a trigger channel, in decimal or as ``0xff``."""
+    try:
+        mask = int(text) if text.isdecimal() else int(text, 0)
+    except ValueError:
+        mask = 0
+    if not 0 < mask < 2**63:
+        raise ValueError(
+            f"{text!r} is no mask. Give the bits that count, as 255 or 0xff."
+        )
+    return mask

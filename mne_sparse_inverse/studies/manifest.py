@@ -14,9 +14,19 @@ from .cells import TEMPLATE, read_field, read_settings
 from .job import NAMES, PAIRS, PATHS, Job
 from .settings import settable
 
-FIELDS = tuple(field.name for field in fields(Job) if field.name != "options")
+FIELDS = tuple(
+    field.name for field in fields(Job) if field.name not in ("options", "more_runs")
+)
 NOTES = ("note", "notes", "comment", "comments", "remarks")  # columns that are ignored
-RESERVED = ("sources.tsv", "jobs.tsv", "clusters.tsv", "report.html")
+RESERVED = (
+    "sources.tsv",
+    "jobs.tsv",
+    "clusters.tsv",
+    "report.html",
+    "forwards",
+    "group",
+)
+TOTALS = ("total", "totals", "sum", "grand total", "count")  # a spreadsheet's last row
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,8 @@ def read_manifest(
         raise ValueError(f"--task picks from a BIDS dataset, and {path} is none.")
     else:
         (top, header), rows = read_table(path, "recording", known)
+        if rows and _is_total(rows[-1], header, path.parent):
+            rows = rows[:-1]
     mistakes = _header_mistakes(top, header, known)
     if not rows:
         mistakes.append(f"row {top}: no job follows the header. Add a row for each.")
@@ -91,6 +103,22 @@ def _as_cells(common: dict[str, Any], known: list[str]) -> dict[str, str]:
     return cells
 
 
+def _is_total(row: Row, header: list[str], folder: Path) -> bool:
+    """Tell whether a row begins with a word such as "Total", and names no file."""
+    first = next((cell for cell in row[1] if cell), "")
+    recording = dict(zip(header, row[1])).get("recording", "")
+    return first.casefold().rstrip(":") in TOTALS and not (
+        recording and _exists(folder / recording)
+    )
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:  # too long for a file's name
+        return False
+
+
 def _header_mistakes(top: int, header: list[str], known: list[str]) -> list[str]:
     mistakes = []
     for k, name in enumerate(header):
@@ -127,7 +155,17 @@ def _read_row(
     # The method comes first, since it decides which options there are.
     for name in sorted(cells, key=lambda name: name != "method"):
         try:
-            if name in (*FIELDS, "out", "overwrite"):
+            if (
+                name == "recording"
+                and "|" in cells[name]
+                and not _exists(folder / cells[name])
+            ):
+                parts = [
+                    part.strip() for part in cells[name].split("|") if part.strip()
+                ]
+                values[name], *more = (read_field(name, part, folder) for part in parts)
+                values["more_runs"] = tuple(more)
+            elif name in (*FIELDS, "out", "overwrite"):
                 values[name] = read_field(name, cells[name], folder)
             elif name not in NOTES and "method" not in faults:
                 values["options"] |= read_settings(name, cells[name], values)

@@ -3,32 +3,42 @@
 import signal
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .manifest import Entry
-from .worker import Outcome, work
+from .worker import Outcome, guarded, work
 
-Pool = Callable[[list[Entry], Path], Generator[Outcome, None, None]]
+
+@dataclass(frozen=True)
+class Pool:
+    """Two ways to use the workers."""
+
+    jobs: Callable[[list[Entry], Path], Generator[Outcome, None, None]]  # as they end
+    map: Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]  # in order
+
 
 DIED = "Its worker died, most likely out of memory. Use a shorter window or fewer jobs."
 
 
 @contextmanager
 def open_pool(n_jobs: int, scheduler: str | None, timeout: float) -> Iterator[Pool]:
-    """Give a function that runs jobs, and yields each one's outcome as it ends."""
+    """Start local workers, or connect to a cluster's."""
     from joblib import parallel_config
 
     with _exit_on_sigterm():
         if scheduler is None:
             with parallel_config("loky", inner_max_num_threads=1):
-                yield partial(_run_locally, n_jobs)
+                yield Pool(partial(_run_locally, n_jobs), partial(_map_locally, n_jobs))
         else:
             with _connect(scheduler, timeout) as client:
-                yield partial(_run_on_cluster, client)
+                yield Pool(
+                    partial(_run_on_cluster, client), partial(_map_on_cluster, client)
+                )
 
 
 @contextmanager
@@ -59,6 +69,22 @@ def _connect(scheduler: str, timeout: float) -> Any:
             f"No Dask scheduler answers at {scheduler} ({error}). Start one with "
             "`dask scheduler`, and give the address that it prints."
         ) from None
+
+
+def _map_locally(
+    n_jobs: int, function: Callable[[Any], Any], tasks: list[Any]
+) -> Iterable[Any]:
+    from joblib import Parallel, delayed
+
+    parallel = Parallel(n_jobs, batch_size=1, return_as="generator")
+    return parallel(delayed(guarded)(function, task) for task in tasks)
+
+
+def _map_on_cluster(
+    client: Any, function: Callable[[Any], Any], tasks: list[Any]
+) -> Iterable[Any]:
+    futures = [client.submit(guarded, function, task, pure=False) for task in tasks]
+    return (future.result() for future in futures)
 
 
 def _run_on_cluster(

@@ -45,7 +45,7 @@ def settable(method: str) -> dict[str, Any]:
         name: parameter.annotation
         for name, parameter in parameters.items()
         if parameter.kind is parameter.KEYWORD_ONLY
-        and name not in ("method", "tmin", "tmax")
+        and name not in ("method", "tmin", "tmax", "cleaned_by")
     }
 
 

@@ -1,101 +1,99 @@
 """One job, from its files to its results."""
 
-from pathlib import Path
+import shlex
+from dataclasses import fields
 from typing import Any
 
 import mne
 
 from ..analyses.band import localize_band
+from ..analyses.effects import localize_effect
 from ..analyses.epochs import localize_epochs
 from ..analyses.ica import localize_ica
-from ..files.forwards import find_forward
-from ..files.opening import read_file
-from ..files.reading import (
-    Recording,
-    check_length,
-    correct_baseline,
-    open_recording,
-    remove_offset,
-)
-from ..files.regions import region_mask
 from ..methods.table import Localization, localize
 from .job import Job
+from .loading import Loaded, load
+from .messages import doing
+
+SHIFTED = 0.003  # m: more than digitising the same point twice differs by
 
 
-def solve(job: Job) -> Localization | list[Localization]:
-    """Read what a job names, make what it lacks, and localize."""
-    recording = _open(job, job.recording)
-    inst = _select(job, recording)
-    control = _control(job, recording) if job.control else None
-    ica = job.ica and read_file(job.ica, "an ICA", mne.preprocessing.read_ica)
-    noise_cov = job.cov and read_file(job.cov, "a noise covariance", mne.read_cov)
-    forward = find_forward(
-        inst.info,
-        job.fwd,
-        subject=job.subject,
-        subjects_dir=job.subjects_dir,
-        trans=job.trans,
-        bem=job.bem,
-        spacing=job.spacing,
-    )
-    options: dict[str, Any] = {"tmin": job.tmin, "tmax": job.tmax, **job.options}
-    if within := options.get("within"):
-        options["within"] = region_mask(forward, within, job.subject, job.subjects_dir)
-    if ica:
-        _take_sensors(ica.info, inst.info)
-        return localize_ica(ica, forward, method=job.method, **options)
+def solve(job: Job, loaded: Loaded | None = None) -> Localization | list[Localization]:
+    """Localize what a job has loaded, and record in the result where it came from."""
+    loaded = loaded or load(job)
+    with doing("localizing", job.recording):
+        found = _analyse(job, loaded)
+    notes = {}
+    if loaded.shift > SHIFTED:
+        notes["head"] = (
+            f"The head position differs by {1e3 * loaded.shift:.0f} mm between the "
+            "runs, and the first one's was used: bring them to one position with "
+            "mne.preprocessing.maxwell_filter."
+        )
+    about = _describe(job, loaded)
+    if isinstance(found, list):
+        return [result._amended(notes, about) for result in found]
+    found = found._with_conditions(loaded.averages) if loaded.averages else found
+    return found._amended(notes, about)
+
+
+def command_line(job: Job) -> str:
+    """Return the command that repeats a job, but for its ``--out``."""
+    words = ["mne-sparse-inverse", "localize", *map(str, job.runs)]
+    for field in fields(job):
+        value = getattr(job, field.name)
+        if (
+            field.name in ("recording", "more_runs", "options")
+            or value == field.default
+        ):
+            continue
+        words.append(f"--{field.name.replace('_', '-')}")
+        if value is not True:
+            words += map(str, value if isinstance(value, list | tuple) else [value])
+    if job.options:
+        words += [
+            "--set",
+            *(f"{name}={value!r}" for name, value in job.options.items()),
+        ]
+    return shlex.join(words)
+
+
+def _analyse(job: Job, loaded: Loaded) -> Localization | list[Localization]:
+    inputs = loaded.inputs
+    inst, forward, options = inputs.inst, inputs.forward, inputs.options
+    if loaded.ica:
+        _take_sensors(loaded.ica.info, inst.info)
+        return localize_ica(loaded.ica, forward, method=job.method, **options)
     if job.band:
         fmin, fmax = job.band
-        return localize_band(inst, forward, fmin, fmax, control=control, **options)
-    function = localize_epochs if job.each else localize
-    return function(inst, forward, noise_cov, method=job.method, **options)
+        return localize_band(
+            inst, forward, fmin, fmax, control=loaded.control, **options
+        )
+    options = options | {"noise_cov": inputs.noise_cov, "method": job.method}
+    if inputs.effect is not None:
+        return localize_effect(
+            inst, forward, inputs.effect, covariates=job.covariates, **options
+        )
+    return (localize_epochs if job.each else localize)(inst, forward, **options)
 
 
-def _open(job: Job, path: Path) -> Recording:
-    return open_recording(
-        path,
-        montage=job.montage,
-        bads=job.bads,
-        band=job.filter,
-        has_forward=bool(job.fwd),
-        has_trans=bool(job.trans),
-    )
-
-
-def _select(job: Job, recording: Recording) -> Any:
-    """Return the data to localize, corrected by their baseline."""
-    if job.ica:  # the recording gives the sensors alone
-        contents = recording.contents
-        return contents[0] if isinstance(contents, list) else contents
-    inst = recording.select(job.condition, job.event, job.epoch)
-    if job.band:
-        return inst
-    if job.each and not isinstance(inst, mne.BaseEpochs):
-        raise ValueError("--each needs epochs: give an epoched file, or --event.")
-    check_length(inst, job.tmin, job.tmax)
-    noise_window = job.options.get("noise_window")
-    if not recording.is_continuous or job.event:
-        inst = correct_baseline(inst, noise_window)
-    elif not job.minus:
-        if not (noise_window or job.cov):
-            raise ValueError(
-                f"{job.recording} is continuous, with no baseline to show its noise. "
-                "Cut trials with --event, or give a noise covariance with --cov, or "
-                "--set noise_window=START,STOP."
-            )
-        inst = remove_offset(inst, job.tmin, job.tmax, noise_window)
-    return recording.difference(inst, job.minus, job.epoch) if job.minus else inst
-
-
-def _control(job: Job, recording: Recording) -> Any:
-    """Return other trials of the same file, or another file."""
-    name = str(job.control)
-    if not Path(name).exists():
-        return recording.named(name, job.epoch)
-    other = _open(job, Path(name))
-    if other.is_continuous:
-        return other.contents
-    return other.select(job.condition, job.event, job.epoch)
+def _describe(job: Job, loaded: Loaded) -> dict[str, str]:
+    others: dict[str, Any] = {
+        "Forward": job.fwd or loaded.forward_file,
+        "Noise covariance": job.cov,
+        "ICA": job.ica or job.cleaned_by,
+        "Coregistration": job.trans,
+        "BEM": job.bem,
+        "Control": job.control,
+        "montage": job.montage,
+        "filter": job.filter and "{:g} to {:g} Hz".format(*job.filter),
+        "difference": job.minus and loaded.inputs.effect is None and job.label,
+    }
+    about = {
+        "Recording": ", ".join(map(str, job.runs)),
+        "Command": f"{command_line(job)} --out DIR",
+    }
+    return about | {name: str(value) for name, value in others.items() if value}
 
 
 def _take_sensors(ours: mne.Info, theirs: mne.Info) -> None:

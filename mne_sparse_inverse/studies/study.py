@@ -1,14 +1,18 @@
 """A whole study, on local processes or a Dask cluster."""
 
 import shutil
+from collections.abc import Iterable
 from contextlib import closing
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tqdm.auto import tqdm
 
+from ..analyses.group import Mapper
 from ..files.outputs import PARTIAL, check_folder
+from .groups import check_group, run_groups
 from .manifest import read_manifest
 from .pools import open_pool
 from .summary import JOBS, write_summary
@@ -27,6 +31,7 @@ def run_batch(
     n_jobs: int | None = None,
     scheduler: str | None = None,
     task: str | None = None,
+    group: bool = False,
     **common: Any,
 ) -> "pd.DataFrame":
     """Localize every recording of a manifest, or of a BIDS dataset.
@@ -50,6 +55,9 @@ def run_batch(
         same files.
     task : str | None
         The one task of a BIDS dataset to localize; by default all.
+    group : bool
+        After the jobs, run :func:`localize_group` for each condition, and write its
+        outputs to ``group/<condition>``.
     **common
         Any columns of a manifest, such as ``event="target"``, for every job that
         has no value of its own.
@@ -59,7 +67,8 @@ def run_batch(
     jobs : pandas.DataFrame
         One row a job. Its ``status`` is "done", "skipped" or "failed", and its
         ``message`` holds the warnings, or the cause of a failure, and ``notes``
-        those of its result.
+        those of its result. ``jobs.attrs["groups"]`` gives each group's folder, with
+        the cause if it failed.
     """
     if n_jobs is not None and not (
         isinstance(n_jobs, int) and (n_jobs > 0 or n_jobs == -1)
@@ -70,19 +79,28 @@ def run_batch(
     manifest, folder = Path(manifest).expanduser(), Path(out).expanduser().absolute()
     entries = read_manifest(manifest, task, common)
     _check_out(folder, manifest)
-    ended = {}
+    if group:
+        check_group(entries)
+    ended, groups = {}, []
     try:
         with open_pool(n_jobs or -1, scheduler, CONNECT_SECONDS) as pool:
             folder.mkdir(parents=True, exist_ok=True)
-            with closing(pool(entries, folder)) as outcomes:
+            with closing(pool.jobs(entries, folder)) as outcomes:
                 for outcome in tqdm(outcomes, "Jobs", len(entries), unit="job"):
                     ended[outcome.name] = outcome
                     if outcome.status == "failed":
                         outdate(folder / outcome.name)
+            in_order = [(entry, ended[entry.name]) for entry in entries]
+            if group:
+                groups = run_groups(in_order, folder, partial(_with_bar, pool.map))
     finally:
         for leftover in folder.glob(f"{PARTIAL}*"):  # of workers that were killed
             shutil.rmtree(leftover, ignore_errors=True)
-    return write_summary([(entry, ended[entry.name]) for entry in entries], folder)
+    return write_summary(in_order, groups, folder)
+
+
+def _with_bar(mapper: Mapper, function: Any, tasks: list[Any]) -> Iterable[Any]:
+    return tqdm(mapper(function, tasks), "Group", len(tasks), unit="person", delay=2)
 
 
 def _check_out(folder: Path, manifest: Path) -> None:

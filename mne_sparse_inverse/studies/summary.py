@@ -14,8 +14,9 @@ from ..analyses.clusters import HEAD, MNI, find_clusters, summarize_clusters
 from ..files.outputs import publish, staging, write_table
 from ..viz.clusters import draw_clusters
 from ..viz.html import Markup, paragraph, sources_html, table_html
-from ..viz.report import add_figure, clusters_html
-from .job import Job
+from ..viz.joint_report import add_group, clusters_html
+from ..viz.report import add_figure
+from .groups import Group
 from .manifest import Entry
 from .worker import Outcome
 
@@ -38,7 +39,9 @@ LAST_COLUMNS = [
 ]
 
 
-def write_summary(ended: list[tuple[Entry, Outcome]], folder: Path) -> "pd.DataFrame":
+def write_summary(
+    ended: list[tuple[Entry, Outcome]], groups: list[Group], folder: Path
+) -> "pd.DataFrame":
     """Write the study's files, and return the table of jobs."""
     import pandas as pd
 
@@ -66,6 +69,7 @@ def write_summary(ended: list[tuple[Entry, Outcome]], folder: Path) -> "pd.DataF
         }
         rows.append({"job": entry.name, "row": entry.row, **about, **how, **window})
     jobs = pd.DataFrame(rows).astype({"tmin": float, "tmax": float})
+    jobs.attrs["groups"] = {group.folder: group.message for group in groups}
     table = pd.DataFrame(
         sources, columns=None if sources else [*FIRST_COLUMNS, "job", "source"]
     )
@@ -77,7 +81,7 @@ def write_summary(ended: list[tuple[Entry, Outcome]], folder: Path) -> "pd.DataF
         write_table(jobs, stage / JOBS)
         write_table(table, stage / "sources.tsv")
         with mne.use_log_level("error"):
-            _report(jobs, grouped, clusters).save(
+            _report(jobs, grouped, clusters, groups).save(
                 stage / "report.html", open_browser=False
             )
         publish(stage, folder)
@@ -89,7 +93,7 @@ def _clusters(
 ) -> tuple["pd.DataFrame", "pd.DataFrame"]:
     """Group all sources, in MNI space if every finished job has an anatomy."""
     done = [(entry, own) for entry, own in ended if own.status != "failed"]
-    subjects = {entry.name: _subject(entry.job) for entry, _ in done}
+    subjects = {entry.name: entry.job.person for entry, _ in done}
     labels = {entry.name: entry.job.label for entry, _ in done}
     table = table.drop(columns=MNI, errors="ignore")
     table = table.assign(
@@ -101,23 +105,27 @@ def _clusters(
     count = len(set(subjects.values()))
     # One person's jobs must agree with each other instead.
     owners = table["subject" if count > 1 else "job"].to_numpy()
-    table["cluster"] = find_clusters(places, owners, count if count > 1 else len(done))
+    rates = {
+        entry.name: entry.job.options.get("false_alarm", 0.01) for entry, _ in done
+    }
+    p_values = table["p_value"] if "p_value" in table else np.zeros(len(table))
+    tested = ~np.array(p_values > table["job"].map(rates).astype(float), bool)
+    table["cluster"] = find_clusters(
+        places, owners, count if count > 1 else len(done), tested
+    )
     totals = Counter(label for label, _ in {(labels[n], subjects[n]) for n in labels})
     return table, summarize_clusters(table, dict(totals))
 
 
-def _subject(job: Job) -> str:
-    """Tell people apart by their anatomy, else by BIDS's label, else by their file."""
-    if job.subject not in (None, "fsaverage"):
-        return str(job.subject)
-    labels = re.findall(r"(?<![A-Za-z])sub-[A-Za-z0-9]+", str(job.recording))
-    return labels[-1] if labels else str(job.recording)
-
-
 def _report(
-    jobs: "pd.DataFrame", sources: "pd.DataFrame", clusters: "pd.DataFrame"
+    jobs: "pd.DataFrame",
+    sources: "pd.DataFrame",
+    clusters: "pd.DataFrame",
+    groups: list[Group],
 ) -> "mne.Report":
     report = mne.Report(title="Source localization of a study")
+    for group in groups:
+        _add_group(report, group)
     counts = (f"{n} {status}" for status, n in jobs["status"].value_counts().items())
     report.add_html(
         paragraph(f"{', '.join(counts)}; {len(sources)} sources."), "Summary"
@@ -167,5 +175,19 @@ def _report(
     return report
 
 
+def _add_group(report: "mne.Report", group: Group) -> None:
+    title = f"Group: {group.condition}".rstrip(": ")
+    if group.result is None:
+        report.add_html(paragraph(f"It failed. {group.message}"), title)
+        return
+    link = f'<p><a href="{quote(group.folder)}/report.html">Its full report</a></p>'
+    add_group(report, group.result, title, link)
+
+
 def _links(names: "pd.Series") -> list[Markup]:
-    return [Markup(f'<a href="{quote(n)}/report.html">{escape(n)}</a>') for n in names]
+    """Link each job's name, which may break at its underscores."""
+    texts = (escape(name).replace("_", "_<wbr>") for name in names)
+    return [
+        Markup(f'<a href="{quote(n)}/report.html">{t}</a>')
+        for n, t in zip(names, texts)
+    ]

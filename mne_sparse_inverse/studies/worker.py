@@ -1,13 +1,12 @@
 """One job of a study: skipped if it is finished, else done and put in place whole."""
 
-import hashlib
 import json
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from glob import escape
-from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import mne
 from threadpoolctl import threadpool_limits
@@ -20,22 +19,15 @@ from ..files.outputs import (
     set_aside,
     staging,
 )
-from ..files.parts import list_parts
-from .job import PATHS, Job
+from .loading import load
 from .manifest import Entry
-from .messages import collect_warnings, one_line
+from .messages import collect_warnings, doing, one_line
 from .solving import solve
+from .stamps import fingerprint
 from .writing import write_files
 
 STAMP = "job.json"
-ANATOMY = (
-    "bem/*",
-    "surf/?h.white",
-    "surf/?h.sphere",
-    "mri/*.mgz",
-    "mri/transforms/*",
-    "label/*.annot",
-)
+FORWARDS = "forwards"  # the study's folder of the forward models that its jobs built
 # Warning filters, MNE's log level and BLAS limits belong to the whole process.
 ONE_AT_A_TIME = threading.Lock()
 
@@ -60,34 +52,17 @@ def work(entry: Entry, out: Path) -> Outcome:
             return Outcome(entry.name, "failed", one_line(error))
 
 
+def guarded(function: Callable[[Any], Any], task: Any) -> Any:
+    """Run a person's part of a group, without the warnings that their job gave."""
+    with ONE_AT_A_TIME, threadpool_limits(1), collect_warnings():
+        return function(task)
+
+
 def outdate(folder: Path) -> None:
     """Set aside what an earlier run of a job wrote, now that it has failed."""
     if (folder / STAMP).is_file():
         set_aside(folder, list(_read_stamp(folder).get("files", OUTPUTS)))
         (folder / STAMP).write_text("{}")
-
-
-def fingerprint(job: Job) -> str:
-    """Digest a job's options, the contents of its files, and this release."""
-    settings = {k: v for k, v in vars(job).items() if k not in PATHS}
-    files = {
-        name: [_digest(part) for part in list_parts(Path(path))]
-        for name in (*PATHS, "montage", "control")
-        if name != "subjects_dir" and (path := getattr(job, name))
-    }
-    root = job.subjects_dir or mne.get_config("SUBJECTS_DIR")
-    anatomy = [  # by size and date, since a subject is large
-        (path.name, path.stat().st_size, path.stat().st_mtime_ns)
-        for pattern in ANATOMY * bool(root and job.anatomy)
-        for path in sorted(Path(root).glob(f"{escape(job.subject or '*')}/{pattern}"))
-        if path.is_file()
-    ]
-    text = json.dumps(
-        [version("mne-sparse-inverse"), settings, files, anatomy],
-        sort_keys=True,
-        default=str,
-    )
-    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _work(entry: Entry, folder: Path) -> Outcome:
@@ -104,7 +79,9 @@ def _work(entry: Entry, folder: Path) -> Outcome:
         check_folder(folder, overwrite=False)  # another run's results are not ours
     with staging(folder.parent) as stage:
         with collect_warnings() as messages:
-            written = write_files(solve(entry.job), stage, **entry.job.anatomy)
+            results = solve(entry.job, load(entry.job, folder.parent / FORWARDS))
+            with doing("writing the outputs", entry.job.recording):
+                written = write_files(results, stage, **entry.job.anatomy)
         sizes = _sizes(stage, [path.name for path in stage.iterdir()])
         stamp = {"fingerprint": digest, "files": sizes, "warnings": " ".join(messages)}
         stamp["notes"] = " ".join(f"({k}) {text}" for k, text in written.notes.items())
@@ -138,8 +115,3 @@ def _read_stamp(folder: Path) -> dict:
 
 def _sizes(folder: Path, names: list[str]) -> dict[str, int]:
     return {n: (folder / n).stat().st_size for n in names if (folder / n).is_file()}
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

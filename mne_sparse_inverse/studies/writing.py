@@ -12,12 +12,21 @@ from ..analyses.clusters import (
     MNI,
     find_clusters,
     has_mni,
+    passes_test,
     source_rows,
     summarize_clusters,
 )
-from ..files.outputs import check_folder, publish, staging, write_result, write_table
+from ..files.forwards import save_forward
+from ..files.outputs import (
+    FORWARD,
+    check_folder,
+    publish,
+    staging,
+    write_result,
+    write_table,
+)
 from ..methods.table import Localization
-from ..viz.report import make_joint_report
+from ..viz.joint_report import make_joint_report
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,10 +44,15 @@ class Written:
 
 
 def write_outputs(
-    results: Localization | list[Localization], folder: Path, **anatomy: Any
+    results: Localization | list[Localization],
+    folder: Path,
+    forward: mne.Forward | None = None,
+    **anatomy: Any,
 ) -> Written:
-    """Put the files into a folder, each whole or not at all."""
+    """Put the files and any forward into a folder, each whole or not at all."""
     with staging(folder) as stage:
+        if forward is not None:
+            save_forward(forward, stage / FORWARD)
         written = write_files(results, stage, **anatomy)
         publish(stage, folder)
     return written
@@ -62,14 +76,13 @@ def write_files(
     unit = "component" if "component" in each[0].diagnostics else "epoch"
     numbered = {own.diagnostics.get("component", k): own for k, own in enumerate(each)}
     owners = np.repeat(list(numbered), [len(own.positions) for own in each])
-    table = rows.drop(columns="peak_gof").assign(
-        **{unit: owners}, peak_gof=rows["peak_gof"]
-    )
+    table = rows.copy()
+    table.insert(list(rows).index("peak_gof"), unit, owners)
     write_table(table, stage / "sources.tsv")
     places = rows[MNI if in_mni else HEAD].to_numpy(float) / 1e3
-    grouped = table.assign(
-        cluster=find_clusters(places, owners, len(each)), subject=owners, condition=""
-    )
+    tested = np.concatenate([passes_test(result) for result in each])
+    labels = find_clusters(places, owners, len(each), tested)
+    grouped = table.assign(cluster=labels, subject=owners, condition="")
     clusters = summarize_clusters(grouped, {"": len(each)})
     write_table(
         clusters.drop(columns="condition").rename(columns={"n_subjects": f"n_{unit}s"}),
@@ -78,9 +91,7 @@ def write_files(
     with mne.use_log_level("warning"):
         for number, result in numbered.items():
             result.save(stage / f"result-{unit}-{number}.h5")
-        records = {number: result._record for number, result in numbered.items()}
-        found = each[0]._anatomy(anatomy.get("subject"), subjects_dir, in_mni)
-        report = make_joint_report(records, unit, grouped, clusters, found)
+        report = make_joint_report(numbered, unit, grouped, clusters, **anatomy)
         report.save(stage / "report.html", open_browser=False)
     codes = pd.Series(
         [code for own in each for code in own.notes], dtype=str

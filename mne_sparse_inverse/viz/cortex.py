@@ -9,13 +9,13 @@ from mne.transforms import apply_trans
 from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 
+from ..results.localization import Localization, anatomy_of, record_of
 from .canvas import color, finish, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..results.anatomy import Anatomy
-    from ..results.localization import Localization
     from ..results.record import Record
 
 N_PIXELS = 220  # along a view's longer side
@@ -23,7 +23,7 @@ INFLATED = 0.012  # m over which a white surface is smoothed, if there is no oth
 
 
 def plot_patches(
-    result: "Localization",
+    result: Localization,
     *,
     subjects_dir: str | PathLike | None = None,
     show: bool = True,
@@ -44,8 +44,8 @@ def plot_patches(
     figure : matplotlib.figure.Figure
         The figure.
     """
-    anatomy = result._anatomy(None, subjects_dir)
-    return finish(draw_patches(result._record, anatomy, managed=True), show)
+    anatomy = anatomy_of(result, subjects_dir)
+    return finish(draw_patches(record_of(result), anatomy, managed=True), show)
 
 
 def draw_patches(

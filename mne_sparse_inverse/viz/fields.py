@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .canvas import UNITS, color, finish, new_figure, time_axes
+from ..results.localization import Localization, record_of
+from .canvas import UNITS, color, draw_butterfly, finish, new_figure
+from .courses import draw_course, draw_spectrum
 from .outlines import sensor_places
 from .sources import check_source
 
@@ -12,14 +14,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ..results.localization import Localization
     from ..results.record import Record
 
 TITLES = ("Measured", "Modelled", "Residual")
 ROW = 1.9  # inches
+AROUND = 0.4  # s on each side of a spike, which show its slow wave
 
 
-def plot_fit(result: "Localization", source: int = 0, *, show: bool = True) -> "Figure":
+def plot_fit(result: Localization, source: int = 0, *, show: bool = True) -> "Figure":
     """Draw the measured, modelled and residual field at a source's peak.
 
     Each channel type has one scale. The model holds all the sources. Beside the maps
@@ -39,16 +41,22 @@ def plot_fit(result: "Localization", source: int = 0, *, show: bool = True) -> "
     figure : matplotlib.figure.Figure
         The figure.
     """
-    check_source(result._record, source)
-    return finish(draw_fit(result._record, source, managed=True), show)
+    check_source(record_of(result, "plot_fit"), source)
+    return finish(draw_fit(record_of(result, "plot_fit"), source, managed=True), show)
 
 
-def draw_fit(record: "Record", source: int | None, managed: bool) -> "Figure":
-    """Draw one row of maps a channel type; without a source, at the data's peak."""
+def draw_fit(
+    record: "Record", source: int | None, managed: bool, traces: bool = False
+) -> "Figure":
+    """Draw one row of maps a channel type; without a source, at the data's peak.
+
+    Beside the maps is the source's time course, or with ``traces`` those of the
+    sensors.
+    """
     course = record.data_power if source is None else record.amplitudes[source]
     peak, types = np.abs(course).argmax(), np.array(record.data.get_channel_types())
     kinds = [kind for kind in UNITS if kind in types]
-    has_course = source is not None and len(course) > 1
+    has_course = (source is not None or traces) and len(course) > 1
     height = 0.75 + ROW * len(kinds)
     figure = new_figure(10 if has_course else 6.6, height, managed)
     figure.set_layout_engine("none")  # which is slow for so many axes
@@ -81,10 +89,26 @@ def draw_fit(record: "Record", source: int | None, managed: bool) -> "Figure":
         )
         bar.set_ticks(np.unique([drawn.norm.vmin, 0, limit]) + 0)
         bar.set_label(UNITS[kind][0], labelpad=0, size="small")
-    if source is not None and has_course:
+    if has_course:
         cell = figure.add_gridspec(1, 1, left=0.73, right=0.99, **margins)[0]
-        _draw_course(figure.add_subplot(cell), record, source, int(peak))
+        if traces or source is None:
+            _draw_traces(figure.add_subplot(cell), record, kinds[-1], int(peak))
+        elif record.spectra:
+            draw_spectrum(figure.add_subplot(cell), record, source)
+        else:
+            draw_course(figure.add_subplot(cell), record, source, int(peak))
     return figure
+
+
+def _draw_traces(axes: "Axes", record: "Record", kind: str, peak: int) -> None:
+    whole, window = record.whole, record.data.times
+    times, values = (whole.times, whole.values) if whole else (window, record.data.data)
+    is_near = np.abs(times - window[peak]) < max(AROUND, np.ptp(window))
+    rows = np.array(record.data.get_channel_types()) == kind
+    draw_butterfly(axes, times[is_near], values[np.ix_(rows, is_near)], kind)
+    axes.axvspan(*1e3 * window[[0, -1]], color=color(1), alpha=0.12, lw=0)
+    axes.axvline(1e3 * window[peak], color=color(0), lw=0.8)
+    axes.locator_params("x", nbins=4)
 
 
 def _flattened(places: np.ndarray, maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -141,20 +165,3 @@ def _draw_map(
     axes.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.18), aspect="equal")
     axes.set_axis_off()
     return drawn
-
-
-def _draw_course(axes: "Axes", record: "Record", source: int, peak: int) -> None:
-    times = record.data.times * 1e3
-    axes.plot(times, record.amplitudes[source] * 1e9, color=color(source))
-    axes.axvline(times[peak], color="0.4", lw=0.8, ls=":")
-    axes.axhline(0, color="0.7", lw=0.6, zorder=0)
-    title = f"Peak at {times[peak]:.4g} ms"
-    if record.noise_levels is not None:
-        bound = 1.96e9 * record.noise_levels[source]
-        axes.axhspan(
-            -bound * (str(source) not in record.turning), bound, color="0.88", zorder=0
-        )
-        title += "; grey: noise"
-    axes.set_title(title, pad=2)
-    axes.locator_params("x", nbins=4)
-    time_axes(axes, "Moment (nA·m)")

@@ -17,6 +17,9 @@ HEADINGS = {
         "{:.0f}, {:.0f}, {:.0f}",
     ),
     "Head x, y, z (mm)": (("x_mm", "y_mm", "z_mm"), "{:.0f}, {:.0f}, {:.0f}"),
+    "p": (("p_value",), "{:.1g}"),
+    "Fit at peak (%)": (("peak_gof",), "{:.0f}"),
+    "People": (("n_people",), "{:.0f}"),
     "95% radius (mm)": (("confidence_radius_mm",), "{:.0f}"),
     "Area (cm²), 90% interval": (
         ("area_cm2", "area_low_cm2", "area_high_cm2"),
@@ -26,7 +29,6 @@ HEADINGS = {
     "Amplitude (nAm)": (("amplitude_nAm",), "{:.1f}"),
     "Peak (ms)": (("peak_s",), "{:.1f}"),
     "Active (ms)": (("start_s", "stop_s"), "{:.1f} to {:.1f}"),
-    "p": (("p_value",), "{:.1g}"),
 }
 LEAST_P = 1e-6  # the model of the noise says nothing of rarer events
 STYLE = """<style>
@@ -35,7 +37,9 @@ STYLE = """<style>
 .msi-table tbody tr {border-top: 1px solid #ccc}
 .msi-numbers {font-size: .85em}
 .msi-numbers td {white-space: nowrap}
-.msi-facts td {overflow-wrap: anywhere}
+.msi-numbers td:has(a) {white-space: normal; min-width: 9em}
+.msi-facts td {overflow-wrap: break-word}
+.msi-facts code {overflow-wrap: anywhere}
 @media (max-width: 800px) {
   #toc {display: none}
   #content {width: 100%; margin-left: 0; padding: 0}
@@ -47,6 +51,8 @@ STYLE = """<style>
 def readable_cells(table: "pd.DataFrame") -> dict[str, list[str]]:
     """Write out the columns that hold anything, under headings with units."""
     cells = {}
+    if "change_dB" in table and table["change_dB"].notna().all():  # a band has no peak
+        table = table.drop(columns=["peak_s", "start_s", "peak_gof"], errors="ignore")
     for heading, (names, pattern) in HEADINGS.items():
         if set(names) <= set(table):
             values = (
@@ -69,6 +75,8 @@ def readable_cells(table: "pd.DataFrame") -> dict[str, list[str]]:
 
 def sources_html(table: "pd.DataFrame", **first: Any) -> str:
     """Lay sources out, after some first columns, or else their numbers."""
+    if first and "mni_x_mm" in table and table["mni_x_mm"].notna().all():
+        table = table.drop(columns=["x_mm", "hemisphere"], errors="ignore")  # for room
     first = first or {"Source": range(1, len(table) + 1)}
     return (
         table_html(first | readable_cells(table), "msi-numbers") if len(table) else ""
@@ -102,6 +110,11 @@ def facts_html(facts: dict[str, Any]) -> str:
 def paragraph(text: str) -> str:
     """Return one paragraph."""
     return f"<p>{escape(text, quote=False)}</p>"
+
+
+def code(text: str) -> Markup:
+    """Return a path or a command, which may break anywhere."""
+    return Markup(f"<code>{escape(text, quote=False)}</code>")
 
 
 def _text(value: Any) -> str:

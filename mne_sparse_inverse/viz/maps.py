@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..results.localization import Localization, record_of
 from .canvas import finish, new_figure
 from .overview import draw_courses
 from .views import draw_head, draw_sources
@@ -13,7 +14,6 @@ from .views import draw_head, draw_sources
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..results.localization import Localization
     from ..results.record import Record
 
 SCORES = {
@@ -24,7 +24,7 @@ SCORES = {
 }
 
 
-def plot_score_map(result: "Localization", *, show: bool = True) -> "Figure":
+def plot_score_map(result: Localization, *, show: bool = True) -> "Figure":
     """Draw the best score along each line of sight, in three views.
 
     Parameters
@@ -39,7 +39,7 @@ def plot_score_map(result: "Localization", *, show: bool = True) -> "Figure":
     figure : matplotlib.figure.Figure
         The figure.
     """
-    return finish(draw_score_map(result._record, managed=True), show)
+    return finish(draw_score_map(record_of(result), managed=True), show)
 
 
 def draw_score_map(record: "Record", managed: bool) -> "Figure":
@@ -96,8 +96,8 @@ def plot_comparison(
     figure = new_figure(11.5, 0.5 + 2.3 * len(named))
     rows = figure.subplots(len(named), 4, squeeze=False, width_ratios=[1, 1, 1, 1.9])
     for k, (row, (name, result)) in enumerate(zip(rows, named)):
-        views = draw_head(list(row[:3]), result._record)
-        draw_sources(views, result._record)
+        views = draw_head(list(row[:3]), record_of(result))
+        draw_sources(views, record_of(result))
         for axes, plane, _ in views.each():
             axes.set(xlabel=f"{'xyz'[plane[0]]} (mm)", ylabel=f"{'xyz'[plane[1]]} (mm)")
             if true_positions is not None:
@@ -105,7 +105,7 @@ def plot_comparison(
                 axes.plot(*truth.T[plane], "kx", ms=6, label="True source")
             if k:
                 axes.set_title("")
-        draw_courses(row[3], result._record, [])
+        draw_courses(row[3], record_of(result), [])
         row[3].set_title(f"{name}: {result.gof:.0f}% explained", parse_math=False)
     if true_positions is not None:
         handles = rows[0, 0].get_legend_handles_labels()

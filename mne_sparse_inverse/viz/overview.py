@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
+from ..results.localization import Localization, record_of
 from .canvas import (
     UNITS,
     color,
@@ -14,6 +15,7 @@ from .canvas import (
     new_figure,
     time_axes,
 )
+from .group import draw_group
 from .sources import check_source
 from .views import draw_head, draw_sources
 
@@ -22,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..results.anatomy import Anatomy
-    from ..results.localization import Localization
     from ..results.record import Record
 
 
@@ -38,6 +39,8 @@ def plot_overview(
     """Draw three views, the time courses, and each channel type's fit."""
     n_sources = len(record.positions)
     check_source(record, source, may_be_empty=True)
+    if record.members:
+        return finish(draw_group(record, managed), show)
     kinds = [kind for kind in UNITS if kind in record.data.get_channel_types()]
     heights = [3.6, 2.3, 0.5 + 1.7 * len(kinds)]
     figure = new_figure(10, sum(heights), managed)
@@ -83,7 +86,7 @@ def draw_courses(axes: "Axes", record: "Record", regions: list[str]) -> None:
     time_axes(axes, "Moment (nA·m)")
 
 
-def plot_whitening(result: "Localization", *, show: bool = True) -> "Figure":
+def plot_whitening(result: Localization, *, show: bool = True) -> "Figure":
     """Draw the whitened power of the baseline, the data and the residual.
 
     Parameters
@@ -98,7 +101,9 @@ def plot_whitening(result: "Localization", *, show: bool = True) -> "Figure":
     figure : matplotlib.figure.Figure
         The figure.
     """
-    return finish(draw_whitening(result._record, managed=True), show)
+    return finish(
+        draw_whitening(record_of(result, "plot_whitening"), managed=True), show
+    )
 
 
 def draw_whitening(record: "Record", managed: bool) -> "Figure":

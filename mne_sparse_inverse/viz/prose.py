@@ -7,27 +7,42 @@ if TYPE_CHECKING:
     from ..results.record import Record
 
 POPESCU = (
-    "Popescu, Blunt and Chan, “MEG source localization using the source affine image "
-    "reconstruction (SAFFIRE) algorithm”"
+    "Popescu, Blunt and Chan, 2008, “MEG source localization using the source affine "
+    "image reconstruction (SAFFIRE) algorithm”"
 )
 SORRENTINO = (
-    "Sorrentino, Pascarella, Campi and Piana, “A comparative analysis of algorithms "
-    "for the magnetoencephalography inverse problem”"
+    "Sorrentino, Pascarella, Campi and Piana, 2008, “A comparative analysis of "
+    "algorithms for the magnetoencephalography inverse problem”"
 )
 PAPERS = {
     "saffire": POPESCU,
-    "focuss": POPESCU,
-    "controlled_support": "Nagarajan, Portniaguine, Hwang, Johnson and Sekihara, "
+    "focuss": "Gorodnitsky, George and Rao, 1995, “Neuromagnetic source imaging with "
+    f"FOCUSS: a recursive weighted minimum norm algorithm”; as in {POPESCU}",
+    "controlled_support": "Nagarajan, Portniaguine, Hwang, Johnson and Sekihara, 2006, "
     "“Controlled support MEG imaging”",
-    "l1_loc": "Chang, Ahlfors and Lin, “Sparse current source estimation for MEG "
+    "l1_loc": "Chang, Ahlfors and Lin, 2013, “Sparse current source estimation for MEG "
     "using loose orientation constraints”",
-    "eigenspace_beamformer": SORRENTINO,
-    "rap_music": SORRENTINO,
+    "eigenspace_beamformer": "Sekihara, Nagarajan, Poeppel, Marantz and Miyashita, "
+    "2001, “Reconstructing spatio-temporal activities of neural sources using an MEG "
+    f"vector beamformer technique”; as in {SORRENTINO}",
+    "rap_music": "Mosher and Leahy, 1999, “Source localization using recursively "
+    f"applied and projected (RAP) MUSIC”; as in {SORRENTINO}",
     "particle_filter": SORRENTINO,
-    "factor_scan": "Zumer, Attias, Sekihara and Nagarajan, “Two probabilistic "
+    "factor_scan": "Zumer, Attias, Sekihara and Nagarajan, 2008, “Two probabilistic "
     "algorithms for MEG/EEG source reconstruction”",
 }
-MNE = "Gramfort et al., “MEG and EEG data analysis with MNE-Python”"
+MNE = "Gramfort et al., 2013, “MEG and EEG data analysis with MNE-Python”"
+# What the record says about the inputs, by its key.
+ABOUT = {
+    "montage": "Electrode positions were taken from {}.",
+    "filter": "The data were filtered to {}.",
+    "left out": "The channels {} were left out.",
+    "bridged": "Bridged electrodes ({}) counted as one each.",
+    "effect": "The data were {}, from a regression over the trials.",
+    "difference": "The data were the difference {}.",
+    "weights": "Trials were weighted by the inverse of their whitened power, which "
+    "left an effective {} of their number.",
+}
 METHODS = {
     "dipole_search": "a search for equivalent current dipoles",
     "patch_search": "a search for connected patches of cortex",
@@ -47,10 +62,6 @@ ORIGINS = {"noise_cov": "a given covariance"}
 
 def methods_paragraph(record: "Record") -> str:
     """Describe the analysis as a paper would."""
-    counts = Counter(record.data.get_channel_types())
-    channels = ", ".join(
-        f"{n} {CHANNELS.get(kind, f'{kind} channels')}" for kind, n in counts.items()
-    )
     space = record.space
     ours, theirs = (
         f" {record.versions.get(name, '')}".rstrip()
@@ -60,13 +71,53 @@ def methods_paragraph(record: "Record") -> str:
     head = {None: "", "fsaverage": " of the fsaverage template"}.get(
         space.subject, f" of subject {space.subject}"
     )
+    model = record.about.get("head model")
     sentences = [
         f"Sources were localized with mne-sparse-inverse{ours} and MNE-Python{theirs} "
-        f"({MNE}), from {channels}, of rank {sum(record.options['rank'].values())}.",
+        f"({MNE}), from {_data(record)}.",
+        *_preparation(record),
+        *[f"The head model was {model}."] * bool(model),
         f"The source space had {len(space.positions):,} points {where}{head}.",
         *_analysis(record),
     ]
     return " ".join(sentences)
+
+
+def _data(record: "Record") -> str:
+    if record.members:
+        counts = [len(member.data.ch_names) for member in record.members]
+        span = " to ".join(map(str, sorted({min(counts), max(counts)})))
+        return f"{len(counts)} people with {span} channels"
+    kinds = Counter(record.data.get_channel_types())
+    channels = ", ".join(
+        f"{n} {CHANNELS.get(kind, f'{kind} channels')}" for kind, n in kinds.items()
+    )
+    return f"{channels}, of rank {sum(record.options['rank'].values())}"
+
+
+def _preparation(record: "Record") -> list[str]:
+    sentences = []
+    if record.corrected:
+        sentences.append(
+            f"The mean of {_span(*record.corrected)} was subtracted as a baseline."
+        )
+    if count := record.diagnostics.get("n_components_removed"):
+        sentences.append(
+            f"ICA had removed {count} components, and the gain was cleaned alike."
+        )
+    return sentences + [
+        text.format(record.about[key])
+        for key, text in ABOUT.items()
+        if key in record.about
+    ]
+
+
+def _span(start: float, stop: float) -> str:
+    """Give two times to the millisecond, or more finely if they are that close."""
+    digits = 0 if stop - start > 0.02 else 1 if stop - start > 0.002 else 2
+    return (
+        f"{round(1e3 * start, digits) + 0:,g} to {round(1e3 * stop, digits) + 0:,g} ms"
+    )
 
 
 def _analysis(record: "Record") -> list[str]:
@@ -74,12 +125,20 @@ def _analysis(record: "Record") -> list[str]:
         record.options,
         ORIGINS.get(record.noise_origin, record.noise_origin),
     )
-    window = f"{1e3 * options['tmin']:.6g} to {1e3 * options['tmax']:.6g} ms"
+    window = _span(options["tmin"], options["tmax"])
     rate = options.get("false_alarm")
     if "component" in record.diagnostics:
         return [
             "The map of each independent component was fitted with equivalent current "
             "dipoles by least squares, weighing the channels of one type alike."
+        ]
+    if record.members:
+        return [
+            f"The samples from {window} were explained by dipoles whose places all "
+            "people shared in MNI space. Each person kept their own head model, noise, "
+            "orientations and time courses. People were the random unit of a "
+            f"sign-flipping test, at a false-alarm rate of {rate:g}, corrected for the "
+            "search over places and times."
         ]
     if "fmin" in options:
         band = f"{options['fmin']:g} to {options['fmax']:g} Hz in {window}"
@@ -102,8 +161,9 @@ def _analysis(record: "Record") -> list[str]:
         sentences.append(f"The noise was estimated from {origin}.")
     if record.is_tested and rate:
         sentences.append(
-            "The number of sources was found by a test against that noise and the head "
-            f"model's error, at a nominal false-alarm rate of {rate:g}."
+            "The number of sources was the most probable one under a model of that "
+            "noise and of the head model's error. Each had to pass a test, at a "
+            f"nominal false-alarm rate of {rate:g} over all places and times."
         )
     elif rate:
         sentences.append(

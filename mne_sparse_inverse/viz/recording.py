@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..results.localization import Localization, record_of
 from .canvas import UNITS, color, draw_butterfly, finish, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..results.localization import Localization
     from ..results.record import Record
 
 
-def plot_recording(result: "Localization", *, show: bool = True) -> "Figure":
+def plot_recording(result: Localization, *, show: bool = True) -> "Figure":
     """Draw every channel, with the window, the baseline and what was set aside.
 
     Parameters
@@ -28,7 +28,9 @@ def plot_recording(result: "Localization", *, show: bool = True) -> "Figure":
     figure : matplotlib.figure.Figure
         The figure.
     """
-    return finish(draw_recording(result._record, managed=True), show)
+    return finish(
+        draw_recording(record_of(result, "plot_recording"), managed=True), show
+    )
 
 
 def draw_recording(record: "Record", managed: bool) -> "Figure":

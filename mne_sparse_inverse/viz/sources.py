@@ -7,6 +7,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
+from ..results.localization import Localization, anatomy_of, record_of
 from .canvas import color, finish, new_figure
 from .outlines import fill_hull, sensor_places
 from .views import Views, draw_head, draw_sources, label_views
@@ -15,12 +16,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..results.anatomy import Anatomy
-    from ..results.localization import Localization
     from ..results.record import Record
 
 
 def plot_sources(
-    result: "Localization",
+    result: Localization,
     *,
     subjects_dir: str | PathLike | None = None,
     source: int = 0,
@@ -45,8 +45,8 @@ def plot_sources(
     figure : matplotlib.figure.Figure
         The figure.
     """
-    anatomy = result._anatomy(None, subjects_dir)
-    return finish(draw_places(result._record, anatomy, source, managed=True), show)
+    anatomy = anatomy_of(result, subjects_dir)
+    return finish(draw_places(record_of(result), anatomy, source, managed=True), show)
 
 
 def draw_places(
@@ -70,7 +70,7 @@ def check_source(record: "Record", source: int, may_be_empty: bool = False) -> N
 
 
 def plot_sensors(
-    result: "Localization",
+    result: Localization,
     *,
     subjects_dir: str | PathLike | None = None,
     show: bool = True,
@@ -91,8 +91,10 @@ def plot_sensors(
     figure : matplotlib.figure.Figure
         The figure.
     """
-    anatomy = result._anatomy(None, subjects_dir, result._is_on_template)
-    return finish(draw_sensors(result._record, anatomy, managed=True), show)
+    anatomy = anatomy_of(result, subjects_dir)
+    return finish(
+        draw_sensors(record_of(result, "plot_sensors"), anatomy, managed=True), show
+    )
 
 
 def draw_sensors(

@@ -4,17 +4,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..results.localization import Localization, record_of
 from .canvas import color, finish, new_figure, time_axes
 from .views import draw_head
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..results.localization import Localization
     from ..results.record import Record
 
 
-def plot_tracks(result: "Localization", *, show: bool = True) -> "Figure":
+def plot_tracks(result: Localization, *, show: bool = True) -> "Figure":
     """Draw where each source went, and how many there were at each time.
 
     Parameters
@@ -29,7 +29,7 @@ def plot_tracks(result: "Localization", *, show: bool = True) -> "Figure":
     figure : matplotlib.figure.Figure
         The figure.
     """
-    return finish(draw_tracks(result._record, managed=True), show)
+    return finish(draw_tracks(record_of(result), managed=True), show)
 
 
 def draw_tracks(record: "Record", managed: bool) -> "Figure":

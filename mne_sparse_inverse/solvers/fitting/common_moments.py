@@ -1,0 +1,98 @@
+"""A group whose people share their sources' moments, as one problem.
+
+People's gains span nearly one space of functions over the brain. Each person's data are
+carried into it, with the weight that their noise and their sensors deserve. People are
+then the trials of an ordinary problem, so their differences count as noise, and the
+test flips their signs.
+"""
+
+import numpy as np
+
+from ...noise.algebra import spectrum
+from ...noise.estimation import Observed, noise_from_trials
+from ...noise.sensors import Modality
+from ...noise.trials import Trials
+from ..problem import Problem
+from .people import Person
+
+N_FUNCTIONS = 120  # that span the gains; a cost limit
+SEEN = 1e-5  # of the strongest one's precision: a weaker function holds no signal
+
+
+def group_problem(
+    people: list[Person], positions: np.ndarray, false_alarm: float, rotating: bool
+) -> Problem:
+    """Pose the problem of people who have been resampled to the same times."""
+    basis = _shared_basis(people)
+    mixings = [basis.T @ _flat(person) for person in people]
+    precisions = np.array([mixing @ mixing.T for mixing in mixings], float)
+    power, axes = spectrum(precisions.mean(axis=0))
+    is_seen = power > SEEN * power[0]
+    inward = axes[:, is_seen].T / np.sqrt(power[is_seen, None])
+    length, sfreq = min(person.baseline.shape[1] for person in people), people[0].sfreq
+    windows, baselines = (
+        np.array([inward @ mixing @ part for mixing, part in zip(mixings, parts)])
+        for parts in (
+            [person.data for person in people],
+            [
+                person.baseline[:, person.baseline.shape[1] - length :]
+                for person in people
+            ],
+        )
+    )
+    trials = Trials(windows, baselines, sfreq, recorded=_shared_sensors(people))
+    if not trials.differ:
+        raise ValueError("The recordings are all the same. Give one for each person.")
+    n_dims = len(inward)
+    modality = Modality(np.arange(n_dims), np.zeros(n_dims), np.zeros((n_dims, 0)))
+    observed = Observed(
+        modalities={"group": modality},
+        removed=modality.removed,
+        window=windows.mean(axis=0),
+        baseline=baselines.mean(axis=0),
+        around=np.eye(n_dims),  # every dimension is occupied
+        sfreq=sfreq,
+        bandwidth=1.0,
+        covariance=None,
+        n_samples=0,
+        trials=trials,
+        fields=np.zeros((n_dims, 0)),
+    )
+    noise = noise_from_trials(observed, trials)
+    whitener = noise.whitening.whitener
+    mean_gain = (
+        whitener @ inward @ np.average(precisions, axis=0, weights=noise.weights)
+    )
+    return Problem(
+        gain=(basis @ mean_gain.T).reshape(len(positions), 3, -1),
+        data=whitener @ noise.window,
+        baseline=whitener @ observed.baseline,
+        noise=noise,
+        positions=positions,
+        normals=np.zeros_like(positions),
+        false_alarm=false_alarm,
+        rotating=rotating,
+    )
+
+
+def _flat(person: Person) -> np.ndarray:
+    return person.gain.reshape(-1, person.gain.shape[2])
+
+
+def _shared_basis(people: list[Person]) -> np.ndarray:
+    """Span the gains by a randomised range finder, at a cost linear in people."""
+    rng = np.random.default_rng(0)
+    basis = rng.standard_normal((len(_flat(people[0])), N_FUNCTIONS), np.float32)
+    for _ in range(2):
+        sketch = np.zeros_like(basis)
+        for gain in map(_flat, people):
+            gain = gain / np.linalg.norm(gain)
+            sketch += gain @ (gain.T @ basis)
+        basis = np.linalg.qr(sketch)[0]
+    return basis
+
+
+def _shared_sensors(people: list[Person]) -> np.ndarray:
+    names = sorted(set.intersection(*(set(person.sensors) for person in people)))
+    values = [[person.sensors[name] for name in names] for person in people]
+    return np.reshape(values, (len(people), len(names), len(people[0].times)))
