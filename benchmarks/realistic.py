@@ -23,7 +23,7 @@ from .scoring import REFERENCE, percent, score_run
 from .tables import publish
 
 CAPS = (64, 32)
-N_SCENES, N_NOISE, N_LOUD = 63, 63, 48  # a cap, or a head model
+N_SCENES, N_LOUD = 63, 48  # a cap, or a head model
 N_OTHERS = 14  # scenes a cap for the methods but the automatic one, and for the peer
 TRIALS, AVERAGE = "Automatic, from trials", "Automatic, from average and covariance"
 
@@ -77,37 +77,18 @@ def ongoing() -> None:
             noise += [
                 measure(*pair, empty, cap_forward(False)) for pair in others.items()
             ]
-    noise += [
-        run | {"method": run["input"]} for run in false_alarms() if run["rate"] == 0.01
-    ]
     empties = pd.DataFrame(noise).groupby("method")["right"].mean()
     rows = [
         {
             "Method": name,
             **summary(own),
+            "One comes out as one": percent(own["right"][own["lone"].notna()].mean()),
             "Empty on noise": percent(empties.get(name, np.nan)),
             "Time (s)": f"{own['seconds'].median():.2f}",
         }
         for name, own in pd.DataFrame(scenes).groupby("method", sort=False)
     ]
     publish("ongoing", rows)
-
-
-def false_alarms() -> list[dict]:
-    """Count the scenes of noise alone that yield any source, at two stated rates."""
-    runs = []
-    for cap, k in tqdm([(c, k) for c in CAPS for k in range(N_NOISE)], "Noise"):
-        scene = make_trial_scene(cap, 2 * FIRST_SEED + k, 0)
-        for name in (TRIALS, AVERAGE):
-            for rate in (0.01, 0.2):
-                method = partial(ours, from_trials=name == TRIALS, false_alarm=rate)
-                run = measure(name, method, scene, cap_forward(False))
-                runs.append(run | {"input": name, "rate": rate})
-    shares = 1 - pd.DataFrame(runs).pivot_table("right", "input", "rate", sort=False)
-    table = shares.map(percent).add_prefix("false_alarm=")
-    table.insert(0, "Scenes", len(CAPS) * N_NOISE)
-    publish("false_alarms", table.rename_axis("Method").reset_index())
-    return runs
 
 
 def trials() -> None:

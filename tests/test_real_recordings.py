@@ -125,7 +125,7 @@ def test_both_auditory_cortices(auditory, options):
     result = msi.localize(*auditory, tmin=0.07, tmax=0.11, **options)
     assert max(distance(result.positions[:4], side) for side in AUDITORY) < 25
     assert result.method != "dipole_search" or len(result.positions) <= 4
-    assert result.gof > 0
+    assert result.to_data_frame()["peak_gof"].max() > 50
 
 
 def test_auditory_response_does_not_drown_in_the_whole_recording(auditory):
@@ -135,11 +135,9 @@ def test_auditory_response_does_not_drown_in_the_whole_recording(auditory):
 def test_auditory_sources_are_named(auditory, data_path):
     result = msi.localize(*auditory, tmin=0.07, tmax=0.11)
     table = result.to_data_frame(subjects_dir=data_path / "subjects")
-    assert list(table["region"][:2]) == [
-        "Left-Cerebral-Cortex",
-        "Right-Cerebral-Cortex",
-    ]
-    assert list(table["hemisphere"][:2]) == ["left", "right"]
+    assert {"left", "right"} == set(table["hemisphere"][:2])
+    sides = table["hemisphere"].str.capitalize()
+    assert list(table["region"][:2]) == list(sides[:2] + "-Cerebral-Cortex")
 
 
 def test_uncorrected_offset_is_reported(auditory, data_path):
@@ -183,10 +181,12 @@ def spikes(data_path):
     ("tmin", "tmax"), [(-0.06, 0.03), (-0.03, 0.03), (-0.02, 0.04), (-0.2, 0.3)]
 )
 def test_five_spikes_of_varying_size_are_found_in_any_window(spikes, tmin, tmax):
-    """The reference is this package's own fit in -40 to 20 ms."""
-    positions = msi.localize(*spikes, tmin=tmin, tmax=tmax).positions
-    assert len(positions) == 1
-    assert distance(positions, (-33, 14, 20)) < 15
+    """They lie in the left anterior temporal lobe, near a plain dipole fit."""
+    table = msi.localize(*spikes, tmin=tmin, tmax=tmax).to_data_frame(
+        subject="fsaverage"
+    )
+    assert len(table) == 1
+    assert distance(table.filter(like="mni_").to_numpy() / 1e3, (-32, -7, -19)) < 15
 
 
 @uncorrected

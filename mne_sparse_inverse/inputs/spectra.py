@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 from scipy.fft import ifft, rfft, rfftfreq
-from scipy.signal import detrend
-from scipy.signal.windows import tukey
 
 from .recording import Recording, read_blocks, read_samples
 
@@ -70,6 +68,9 @@ def read_spectrum(
     Channels other than ``rows`` are left at zero. The frequencies ``mains`` are left
     out.
     """
+    from scipy.signal import detrend
+    from scipy.signal.windows import tukey
+
     sfreq, (fmin, fmax) = inst.info["sfreq"], band
     frequencies, step = rfftfreq(length, 1 / sfreq), sfreq / length
     if step > fmax:
@@ -120,6 +121,8 @@ def band_amplitudes(
     signals: np.ndarray, sfreq: float, fmin: float, fmax: float
 ) -> np.ndarray:
     """Return the envelope in a band, as the RMS over any leading axis of trials."""
+    from scipy.signal import detrend
+
     n_times = signals.shape[-1]
     frequencies = rfftfreq(n_times, 1 / sfreq)
     gaps = np.maximum(fmin - frequencies, frequencies - fmax)

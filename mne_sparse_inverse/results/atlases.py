@@ -35,6 +35,8 @@ def named_voxels(path: Path, lut: Lut) -> tuple[Any, np.ndarray, np.ndarray]:
     import nibabel
 
     image: Any = nibabel.load(path)
+    if path == template_atlas():  # every second voxel of 1 mm names a place as well
+        image = image.slicer[::2, ::2, ::2]
     values = np.squeeze(np.asarray(image.dataobj))
     labels = np.nan_to_num(values).round().astype(int)
     if labels.ndim != 3 or np.abs(np.nan_to_num(values) - labels).max() > 0.01:

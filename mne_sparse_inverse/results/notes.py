@@ -75,9 +75,9 @@ def _empty(prepared: Prepared, is_active: bool) -> list[str]:
     trials = "" if has_trials else "give the Epochs in place of their average, "
     size = f"about {rounded(weakest)} nAm" if np.isfinite(weakest) else "many nAm"
     return [
-        f"no source {finding}, where one of {size} would be found in 80% of recordings "
-        "like this (a peak with a σ of 20 ms, at a typical depth, in any orientation): "
-        f"average more trials, {trials}or narrow the window"
+        f"no source {finding}, where one of {size} would have been found in 80% of "
+        "recordings like this (a peak with a σ of 20 ms, at a typical depth, in any "
+        f"orientation): average more trials, {trials}or narrow the window"
     ]
 
 

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
-from scipy.stats import rankdata
 
 IMAGE_FLOOR = 0.1  # Chang et al. ignore currents under 10% of the largest
 
@@ -157,6 +156,8 @@ def roc_area(
     area : float
         1 for a perfect image, 0.5 for an uninformative one.
     """
+    from scipy.stats import rankdata
+
     amplitudes, distances = _image(image, grid, true)
     detects = distances <= np.maximum(distances.min(axis=0), radius)
     hits = (amplitudes[:, None] * detects).max(axis=0)

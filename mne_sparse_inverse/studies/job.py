@@ -86,7 +86,7 @@ class Job:
 
     @property
     def person(self) -> str:
-        """Who was recorded: known by anatomy, else by BIDS's label, else by the file."""
+        """Who was recorded: by their anatomy, else BIDS's label, else the file."""
         if self.subject not in (None, "fsaverage"):
             return str(self.subject)
         labels = re.findall(r"(?<![A-Za-z])sub-[A-Za-z0-9]+", str(self.recording))

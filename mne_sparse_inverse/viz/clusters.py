@@ -8,7 +8,8 @@ import numpy as np
 
 from .canvas import color, finish, new_figure
 from .outlines import draw_glass_brain
-from .views import Views, label_views
+from .planes import Views
+from .views import label_views
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,30 +1,68 @@
 """Backgrounds for a head without an MRI: a glass brain, or a drawn outline."""
 
-from typing import TYPE_CHECKING
+import json
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import ConvexHull, QhullError
 
+from .planes import Views
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..results.record import Record
-    from .views import Views
 
 GLASS = np.array([[-85, 85], [-115, 85], [-75, 95]])  # mm: the limits of MNI x, y and z
+# Each of nilearn's drawings, with the scale and the origin that put it into MNI space.
+GLASS_VIEWS = (
+    ("side", (0.38, 0.38), (-108, -70)),
+    ("back", (0.39, 0.39), (-73, -73)),
+    ("top", (0.36, 0.37), (-71, -107)),
+)
 SKULL_AND_SCALP = 12  # mm
 SENSOR = "#56B4E9"
 
 
-def draw_glass_brain(views: "Views") -> None:
+def draw_glass_brain(views: Views) -> None:
     """Draw nilearn's outlines of the template, in MNI space."""
-    from nilearn.plotting.glass_brain import plot_brain_schematics
+    from matplotlib.collections import PathCollection
 
     for ax, plane, depth in views.each():
-        plot_brain_schematics(ax, "xyz"[depth], alpha=0.45, zorder=0.5)
+        paths, shades, widths = zip(*_glass_lines(depth))
+        lines = PathCollection(
+            paths, fc="none", ec=shades, lw=widths, alpha=0.45, zorder=0.5
+        )
+        ax.add_collection(lines, autolim=False)
         ax.set(xlim=GLASS[plane[0]], ylim=GLASS[plane[1]])
+
+
+@cache
+def _glass_lines(depth: int) -> list[tuple[Any, str, float]]:
+    """Read one view's curves from nilearn's folder, since importing it is slow."""
+    from matplotlib.path import Path as Curve
+
+    name, scale, origin = GLASS_VIEWS[depth]
+    package = find_spec("nilearn")
+    assert package is not None and package.origin is not None
+    folder = Path(package.origin).parent / "plotting" / "glass_brain_files"
+    lines = []
+    for line in json.loads((folder / f"brain_schematics_{name}.json").read_bytes())[
+        "paths"
+    ]:
+        parts = [item["pts"] for item in line["items"]]
+        kinds = {2: Curve.LINETO, 3: Curve.CURVE3, 4: Curve.CURVE4}
+        codes = [
+            c for p in parts for c in (Curve.MOVETO, *[kinds[len(p)]] * (len(p) - 1))
+        ]
+        curve = Curve(np.vstack(parts) * scale + origin, codes)
+        lines.append((curve, line["edgecolor"], line["linewidth"]))
+    return lines
 
 
 def sensor_places(info: mne.Info) -> np.ndarray:
@@ -37,7 +75,7 @@ def sensor_places(info: mne.Info) -> np.ndarray:
     return places
 
 
-def draw_outline(views: "Views", record: "Record") -> None:
+def draw_outline(views: Views, record: "Record") -> None:
     """Draw a head around the source points, with its nose, ears and sensors."""
     from matplotlib.patches import Ellipse
 

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from ..results.record import Record
 
 POPESCU = (
-    "Popescu, Blunt and Chan, 2008, “MEG source localization using the source affine "
+    "Popescu, Blunt and Chan, 2010, “MEG source localization using the source affine "
     "image reconstruction (SAFFIRE) algorithm”"
 )
 SORRENTINO = (
@@ -28,7 +28,7 @@ PAPERS = {
     "rap_music": "Mosher and Leahy, 1999, “Source localization using recursively "
     f"applied and projected (RAP) MUSIC”; as in {SORRENTINO}",
     "particle_filter": SORRENTINO,
-    "factor_scan": "Zumer, Attias, Sekihara and Nagarajan, 2008, “Two probabilistic "
+    "factor_scan": "Zumer, Attias, Sekihara and Nagarajan, 2006, “Two probabilistic "
     "algorithms for MEG/EEG source reconstruction”",
 }
 MNE = "Gramfort et al., 2013, “MEG and EEG data analysis with MNE-Python”"

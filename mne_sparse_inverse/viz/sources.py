@@ -10,7 +10,8 @@ from mne.transforms import apply_trans
 from ..results.localization import Localization, anatomy_of, record_of
 from .canvas import color, finish, new_figure
 from .outlines import fill_hull, sensor_places
-from .views import Views, draw_head, draw_sources, label_views
+from .planes import Views
+from .views import draw_head, draw_sources, label_views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

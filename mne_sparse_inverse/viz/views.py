@@ -1,6 +1,5 @@
 """Three views of a head: its MRI, its cortex, or its outline."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -9,6 +8,7 @@ from mne.transforms import apply_trans
 
 from .canvas import color
 from .outlines import draw_glass_brain, draw_outline
+from .planes import PLANES, Views
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,27 +16,9 @@ if TYPE_CHECKING:
     from ..results.anatomy import Anatomy
     from ..results.record import Record
 
-PLANES = {"Axial": (0, 1), "Coronal": (0, 2), "Sagittal": (1, 2)}
 DIRECTIONS = ("left to right", "back to front", "bottom to top")
 ELLIPSE = 5.991  # the χ² that holds 95% in a plane
 IN_SLICE = 8.0  # mm
-
-
-@dataclass(frozen=True, eq=False)
-class Views:
-    """Three axes in millimetres, and the way into their frame."""
-
-    axes: list["Axes"]
-    transform: np.ndarray  # (4, 4), from the head frame, in metres
-    cut: np.ndarray | None = None  # (3,), mm: where the MRI is sliced
-
-    def place(self, positions: np.ndarray) -> np.ndarray:
-        """Return head positions in the views' millimetres."""
-        return apply_trans(self.transform, positions) * 1e3
-
-    def each(self) -> list[tuple["Axes", list[int], int]]:
-        """Return each view with the two coordinates that it shows, and its depth."""
-        return [(ax, list(p), 3 - sum(p)) for ax, p in zip(self.axes, PLANES.values())]
 
 
 def draw_head(

@@ -129,7 +129,7 @@ def test_a_fist_lowers_the_power_of_the_opposite_hand_area(template, side, limit
 
 def test_flicker_is_occipital_at_its_harmonics_alone(data_path):
     evoked = mne.read_epochs(data_path / "flicker/flicker-epo.fif").average()
-    forward = msi.make_forward(evoked.info, subject="fsaverage", spacing=9)
+    forward = msi.make_forward(evoked.info, subject="fsaverage")
     for frequency in (6, 12, 18, 9.3):
         result = msi.localize_band(evoked, forward, frequency - 0.1, frequency + 0.1)
         assert (

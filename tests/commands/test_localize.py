@@ -107,6 +107,7 @@ def test_demo_finds_its_sources(study, capsys):
     error = re.search(
         r"Found 3 of 3 sources; OSPA error ([\d.]+)", capsys.readouterr().out
     )
+    assert "widespread" not in msi.read_localization("demo/result.h5").notes
     assert float(error[1]) < 3 and (study / "demo/report.html").exists()
 
 
@@ -143,6 +144,7 @@ def on_the_template(recording, tmin, tmax):
 def test_spikes_lie_in_the_left_anterior_temporal_lobe(data_path):
     first = on_the_template(data_path / "spikes/spikes-epo.fif", -0.04, 0.02).iloc[0]
     assert first["mni_x_mm"] < -20 and first["mni_y_mm"] > -35 and first["mni_z_mm"] < 5
+    assert first["peak_gof"] > 80
 
 
 def test_pictures_without_a_baseline(data_path):
@@ -150,9 +152,7 @@ def test_pictures_without_a_baseline(data_path):
     table = on_the_template(data_path / "visual/visual-epo.fif", 0.08, 0.2)
     notes = msi.read_localization("out/result.h5").notes
     assert 1 <= len(table) <= 4 and "C1, C2, PO7, PO8" in notes["sensors"]
-    if table["mni_y_mm"][:2].min() >= -45:
-        assert "widespread" in notes
-        pytest.xfail("the bilateral response comes out as one deep source at y = -39")
+    assert table["mni_y_mm"][:2].min() < -45
 
 
 @pytest.mark.filterwarnings("ignore:converting .nave.")

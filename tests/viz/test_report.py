@@ -23,7 +23,7 @@ EXPECTED = {
     "eeg": ("40 EEG electrodes", "estimated from 40 trials", "95% radius (mm)"),
     "empty": ("would have been found", "Field at the largest sample"),
     "patch": ("Area (cm²)", "Patches"),
-    "spikes": ("by epoch", "Cluster"),
+    "spikes": ("by epoch", "Cluster 0: average", "Mean orientation", "Epoch 5"),
     "band": ("Change (dB)", "spectrum at 20 to 30 Hz"),
 }
 
@@ -95,3 +95,16 @@ def test_dipoles_keep_their_confidence_through_mne_files(case, tmp_path, suffix)
     assert np.mean(read.khi2) == pytest.approx(100, rel=0.1)
     errors = result.apply(case.evoked)[0] - case.waveforms[0]
     assert dipole.conf["qlong"][0] == pytest.approx(1.96 * errors.std(), rel=0.3)
+
+
+def test_report_tells_set_options_from_chosen_ones(case):
+    def parts(result):
+        return (
+            "".join(result.report().html)
+            .split("Set by you")[1]
+            .split("chosen from the data")
+        )
+
+    given, chosen = parts(case.solve())
+    assert "tmin" in given and "n_sources" in chosen and "n_sources" not in given
+    assert "n_sources" in parts(case.solve(n_sources=2))[0]

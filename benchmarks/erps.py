@@ -1,0 +1,45 @@
+"""Real ERPs of many people."""
+
+import warnings
+from functools import cache
+
+import mne
+import numpy as np
+
+from .heads import data_path
+
+
+@cache
+def word_people() -> list[mne.Evoked]:
+    """Return twenty people's averages after a written word."""
+    paths = sorted((data_path() / "erps/words").glob("*-ave.fif"))
+    return [_placed(mne.read_evokeds(path, 0)) for path in paths]
+
+
+@cache
+def n400_people() -> list[mne.Evoked]:
+    """Return thirteen people's differences between violations and controls."""
+    paths = sorted((data_path() / "n400").glob("*-ave.fif"))
+    pairs = (mne.read_evokeds(path, ["Violation", "Control"]) for path in paths)
+    return [_placed(mne.combine_evoked(pair, [1, -1])) for pair in pairs]
+
+
+@cache
+def grand_average() -> mne.Evoked:
+    """Return the mean response to the words."""
+    return mne.grand_average(word_people())
+
+
+def as_trials(people: list[mne.Evoked]) -> mne.BaseEpochs:
+    """Take each person's average for one trial."""
+    data = np.array([person.data for person in people])
+    return mne.EpochsArray(
+        data, people[0].info, tmin=people[0].tmin, baseline=(None, 0)
+    )
+
+
+def _placed(evoked: mne.Evoked) -> mne.Evoked:
+    if evoked.get_montage() is None:
+        with warnings.catch_warnings(action="ignore"):  # the name has a successor
+            evoked.set_montage("standard_1005", match_case=False, on_missing="ignore")
+    return evoked
