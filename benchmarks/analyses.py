@@ -197,7 +197,8 @@ def rhythms() -> None:
             rows.append(
                 (
                     name,
-                    f"A fall {gap:.0f} mm from the hand area"
+                    f"The nearest of {len(falls)} falls: {gap:.0f} mm from the hand "
+                    "area"
                     if len(falls)
                     else "No fall",
                 )

@@ -4,6 +4,10 @@ import mne
 
 import mne_sparse_inverse
 
+HAS_DATA = mne.datasets.has_dataset("sample") and mne.get_config(
+    "MNE_DATASETS_EEGBCI_PATH"
+)
+
 project = "mne-sparse-inverse"
 copyright = "The mne-sparse-inverse developers"
 release = mne_sparse_inverse.__version__
@@ -24,7 +28,7 @@ sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",
     # Building the manual downloads nothing.
-    "filename_pattern": r"\d\d_" if mne.datasets.has_dataset("sample") else r"[1-7]\d_",
+    "filename_pattern": r"\d\d_" if HAS_DATA else r"[1-7]\d_",
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "write_computation_times": False,

@@ -3,6 +3,7 @@ import inspect
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -89,3 +90,21 @@ def test_every_option_is_keyword_only_and_documented(method):
     listed = re.findall(r"^(\w[\w, ]*) : ", function.__doc__.split("Returns")[0], re.M)
     assert ", ".join(listed).split(", ") == list(parameters)
     assert all(p.kind is p.KEYWORD_ONLY for p in list(parameters.values())[3:])
+
+
+def test_no_modules_import_each_other_but_for_the_lazy_figures():
+    graph = {}
+    for path in ROOT.rglob("[!_]*.py"):
+        name = ".".join(path.relative_to(ROOT.parent).with_suffix("").parts)
+        wanted = imports(path.parent.relative_to(ROOT), pattern=path.name)
+        graph[name] = {full.rpartition(".")[0] for full in wanted}
+    lazy = f"{ROOT.name}.results.localization"
+    graph[lazy] = {name for name in graph[lazy] if ".viz." not in name}
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(graph) > 100
+
+
+def test_figures_reach_the_record_through_one_accessor():
+    texts = {path.name: path.read_text("utf-8") for path in (ROOT / "viz").glob("*.py")}
+    assert [
+        name for name, text in texts.items() if re.search(r"result\._[a-z]", text)
+    ] == ["access.py"]

@@ -82,6 +82,27 @@ def localize_band(
     result : Localization
         Rises and falls, the largest ``change_dB`` first. Time courses are band
         amplitudes, and ``apply`` gives the signals.
+
+    See Also
+    --------
+    localize : The sources of an evoked response.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> import mne
+    >>> import numpy as np
+    >>> scenes = [
+    ...     msi.simulation.simulate_scene(info, forward, n_sources=0, rng=k)
+    ...     for k in range(16)
+    ... ]
+    >>> noise = np.array([scene.evoked.data for scene in scenes])
+    >>> epochs = mne.EpochsArray(noise, scene.evoked.info)
+    >>> list(msi.localize_band(epochs[:8], forward, 8, 13, control=epochs[8:]).notes)
+    ['empty']
     """
     check_recording(inst)
     _check_band(inst, fmin, fmax)

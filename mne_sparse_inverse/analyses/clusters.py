@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ..results.anatomy import SurfacesDiffer, find_anatomy
-from ..results.localization import Localization, record_of
+from ..results.localization import Localization
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +44,20 @@ def cluster_sources(
     table : pandas.DataFrame
         One row a source: ``result``, its index or key; ``cluster``, from 0 for the
         largest and -1 for a stray; then the usual columns.
+
+    See Also
+    --------
+    localize_group : Fit sources to a group, with a p-value.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> result = msi.localize(scene.evoked, forward, scene.noise_cov)
+    >>> msi.cluster_sources([result, result])["cluster"].tolist()
+    [0, 0]
     """
     import pandas as pd
 
@@ -76,7 +90,7 @@ def cluster_sources(
 def has_mni(result: Localization, subjects_dir: str | PathLike | None) -> bool:
     """Tell whether a result's way to MNI space is known."""
     try:
-        find_anatomy(record_of(result).space, None, subjects_dir).to_mni()
+        find_anatomy(result._contents().space, None, subjects_dir).to_mni()
     except SurfacesDiffer:
         raise
     except (FileNotFoundError, ValueError):
@@ -91,13 +105,13 @@ def source_rows(
     if not in_mni:
         return result.to_data_frame()
     with mne.use_log_level("error"):
-        subject = record_of(result).space.subject
+        subject = result._contents().space.subject
         return result.to_data_frame(subject=subject, subjects_dir=subjects_dir)
 
 
 def passes_test(result: Localization) -> np.ndarray:
     """Mark a result's sources, but for those that failed the test against noise."""
-    return ~(record_of(result).p_values > result.options.get("false_alarm", 1))
+    return ~(result._contents().p_values > result.options.get("false_alarm", 1))
 
 
 def find_clusters(
@@ -153,7 +167,7 @@ def summarize_clusters(table: "pd.DataFrame", totals: dict[str, int]) -> "pd.Dat
 
 def _share_a_head(results: list[Localization]) -> bool:
     first, *others = {
-        id(record_of(own).space): record_of(own).space for own in results
+        id(own._contents().space): own._contents().space for own in results
     }.values()
     return all(
         own.positions.shape == first.positions.shape

@@ -54,6 +54,25 @@ def localize_effect(
     See Also
     --------
     localize_group : An effect that a group of people has in common.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> import mne
+    >>> import numpy as np
+    >>> scenes = [
+    ...     msi.simulation.simulate_scene(info, forward, n_sources=0, rng=k)
+    ...     for k in range(16)
+    ... ]
+    >>> noise = np.array([scene.evoked.data for scene in scenes])
+    >>> noise[:8] += scene.evoked.data
+    >>> epochs = mne.EpochsArray(noise, scene.evoked.info, tmin=-0.2)
+    >>> first, second = slice(0, 8), slice(8, 16)
+    >>> len(msi.localize_effect(epochs, forward, (first, second), tmin=0).positions)
+    1
     """
     adapter, epochs = find_adapter(method, options), settled_trials(epochs)
     found = read_effect(epochs, effect, covariates)

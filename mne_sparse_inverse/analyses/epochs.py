@@ -62,6 +62,28 @@ def localize_epochs(
     -------
     results : list of Localization
         One an epoch. They share one copy of the source space.
+
+    See Also
+    --------
+    cluster_sources : The places where their sources gather.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> import mne
+    >>> import numpy as np
+    >>> scenes = [
+    ...     msi.simulation.simulate_scene(info, forward, n_sources=0, rng=k)
+    ...     for k in range(16)
+    ... ]
+    >>> noise = np.array([scene.evoked.data for scene in scenes])
+    >>> trials = noise[:3] + scene.evoked.data
+    >>> epochs = mne.EpochsArray(trials, scene.evoked.info, tmin=-0.2)
+    >>> len(msi.localize_epochs(epochs, forward, scene.noise_cov, tmin=0))
+    3
     """
     from joblib import Parallel, delayed
 

@@ -95,6 +95,19 @@ def localize_group(
     See Also
     --------
     cluster_sources : Group the sources of results that were found one by one.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> people = [
+    ...     msi.simulation.simulate_scene(info, forward, points=[300], rng=k).evoked
+    ...     for k in range(4)
+    ... ]
+    >>> len(msi.localize_group(people, forward, tmin=0).members)
+    4
     """
     if not isinstance(insts, Sequence):
         raise TypeError(

@@ -59,6 +59,22 @@ def localize_ica(
     results : list of Localization
         One a component, with one sample. ``gof`` is 100 less the residual variance,
         and amplitudes are those of a component of unit variance.
+
+    See Also
+    --------
+    localize : Give it ``cleaned_by`` for data that an ICA has cleaned.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> import mne
+    >>> raw = mne.io.RawArray(scene.evoked.data, scene.evoked.info).filter(10, None)
+    >>> ica = mne.preprocessing.ICA(2, method="infomax", random_state=0).fit(raw)
+    >>> len(msi.localize_ica(ica, forward))
+    2
     """
     maps, chosen = _maps(ica), _chosen(ica, components)
     method = options.pop("method", "auto")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from ..results.localization import Localization, record_of
+from ..results.localization import Localization
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +104,7 @@ def set_aside(folder: Path, names: list[str]) -> None:
 
 
 def _estimate(result: Localization) -> Any:
-    sparse, n_points = result.sparse_stc, len(record_of(result).space.positions)
+    sparse, n_points = result.sparse_stc, len(result._contents().space.positions)
     if 4 * n_points * np.prod(sparse.shape[1:]) <= MAX_ESTIMATE:
         return result.stc
     mne.utils.warn("The window is long: the estimate holds only active vertices.")

@@ -67,6 +67,18 @@ def make_forward(
     forward : mne.Forward
         With free orientations, for all MEG and EEG channels that have a position. That
         of the built-in template is kept in a cache; see :doc:`/anatomy`.
+
+    See Also
+    --------
+    mne.make_forward_solution : Any forward of MNE's works too.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> forward["nchan"]
+    306
     """
     if not isinstance(info, mne.Info):
         raise TypeError(

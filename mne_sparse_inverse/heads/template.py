@@ -152,6 +152,16 @@ def make_template_info(system: str = "neuromag") -> mne.Info:
     info : mne.Info
         The sensors, placed so that each clears fsaverage's scalp. Use it with
         ``make_forward(info, subject="fsaverage")``.
+
+    See Also
+    --------
+    simulate_scene : Simulate a recording at these sensors.
+
+    Examples
+    --------
+    >>> from mne_sparse_inverse import simulation
+    >>> simulation.make_template_info("neuromag")["nchan"]
+    306
     """
     from scipy.optimize import minimize
 

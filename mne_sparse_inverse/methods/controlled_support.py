@@ -45,6 +45,26 @@ def controlled_support(
     %(common)s
 
     %(returns)s
+
+    See Also
+    --------
+    localize : Run this method, and get its table, notes and figures too.
+
+    References
+    ----------
+    Nagarajan, Portniaguine, Hwang, Johnson and Sekihara (2006). Controlled support MEG
+    imaging. NeuroImage 33.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> stc = msi.controlled_support(*inputs, tmin=0)
+    >>> stc.shape == (forward["nsource"], 76)
+    True
     """
     if refit is None:
         refit = tie_orientations and not given(support=support, misfit=misfit)

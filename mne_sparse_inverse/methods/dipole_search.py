@@ -58,6 +58,29 @@ def dipole_search(
     %(common)s
 
     %(returns)s
+
+    See Also
+    --------
+    localize : Run this method, and get its table, notes and figures too.
+
+    References
+    ----------
+    The method is this package's own. Its dipoles with time courses are those of:
+
+    Scherg and von Cramon (1985). Two bilateral sources of the late AEP as identified by
+    a spatio-temporal dipole model. Electroencephalography and Clinical
+    Neurophysiology 62.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> stc = msi.dipole_search(*inputs, tmin=0)
+    >>> stc.shape == (forward["nsource"], 76)
+    True
     """
     problem = prepared.problem
     check_counts(problem.max_dipoles, **given(n_sources=n_sources))

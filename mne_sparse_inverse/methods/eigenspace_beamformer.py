@@ -37,6 +37,31 @@ def eigenspace_beamformer(
     %(common)s
 
     %(returns)s
+
+    See Also
+    --------
+    localize : Run this method, and get its table, notes and figures too.
+
+    References
+    ----------
+    Sekihara, Nagarajan, Poeppel, Marantz and Miyashita (2001). Reconstructing
+    spatio-temporal activities of neural sources using an MEG vector beamformer
+    technique. IEEE Transactions on Biomedical Engineering 48.
+
+    Sorrentino, Pascarella, Campi and Piana (2008). A comparative analysis of algorithms
+    for the magnetoencephalography inverse problem. Journal of Physics: Conference
+    Series 135.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> stc = msi.eigenspace_beamformer(*inputs, tmin=0)
+    >>> stc.shape == (forward["nsource"], 76)
+    True
     """
     problem = prepared.problem
     check_counts(problem.max_dipoles, **given(n_sources=n_sources))

@@ -44,6 +44,26 @@ def factor_scan(
     %(common)s
 
     %(returns)s
+
+    See Also
+    --------
+    localize : Run this method, and get its table, notes and figures too.
+
+    References
+    ----------
+    Zumer, Attias, Sekihara and Nagarajan (2006). Two probabilistic algorithms for
+    MEG/EEG source reconstruction. IEEE International Symposium on Biomedical Imaging.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> stc = msi.factor_scan(*inputs, tmin=0)
+    >>> stc.shape == (forward["nsource"], 76)
+    True
     """
     problem = prepared.problem
     if len(problem.data) < 2:

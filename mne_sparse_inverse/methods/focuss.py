@@ -47,6 +47,31 @@ def focuss(
     %(common)s
 
     %(returns)s
+
+    See Also
+    --------
+    localize : Run this method, and get its table, notes and figures too.
+
+    References
+    ----------
+    Gorodnitsky, George and Rao (1995). Neuromagnetic source imaging with FOCUSS: a
+    recursive weighted minimum norm algorithm. Electroencephalography and Clinical
+    Neurophysiology 95.
+
+    Popescu, Blunt and Chan (2010). MEG source localization using the source affine
+    image reconstruction (SAFFIRE) algorithm. IEEE Transactions on Biomedical
+    Engineering 57.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> stc = msi.focuss(*inputs, tmin=0)
+    >>> stc.shape == (forward["nsource"], 76)
+    True
     """
     refit = tie_orientations if refit is None else refit
     check_counts(len(prepared.problem.data), **given(n_components=n_components))

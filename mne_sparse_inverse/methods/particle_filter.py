@@ -36,6 +36,27 @@ def particle_filter(
     %(common)s
 
     %(returns)s
+
+    See Also
+    --------
+    localize : Run this method, and get its table, notes and figures too.
+
+    References
+    ----------
+    Sorrentino, Pascarella, Campi and Piana (2008). A comparative analysis of algorithms
+    for the magnetoencephalography inverse problem. Journal of Physics: Conference
+    Series 135.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> stc = msi.particle_filter(*inputs, tmin=0)
+    >>> stc.shape == (forward["nsource"], 76)
+    True
     """
     return algorithm.particle_filter(
         prepared.problem,

@@ -35,6 +35,30 @@ def rap_music(
     %(common)s
 
     %(returns)s
+
+    See Also
+    --------
+    localize : Run this method, and get its table, notes and figures too.
+
+    References
+    ----------
+    Mosher and Leahy (1999). Source localization using recursively applied and projected
+    (RAP) MUSIC. IEEE Transactions on Signal Processing 47.
+
+    Sorrentino, Pascarella, Campi and Piana (2008). A comparative analysis of algorithms
+    for the magnetoencephalography inverse problem. Journal of Physics: Conference
+    Series 135.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> stc = msi.rap_music(*inputs, tmin=0)
+    >>> stc.shape == (forward["nsource"], 76)
+    True
     """
     problem = prepared.problem
     check_counts(problem.max_dipoles, **given(n_sources=n_sources))

@@ -45,6 +45,27 @@ def saffire(
     %(common)s
 
     %(returns)s
+
+    See Also
+    --------
+    localize : Run this method, and get its table, notes and figures too.
+
+    References
+    ----------
+    Popescu, Blunt and Chan (2010). MEG source localization using the source affine
+    image reconstruction (SAFFIRE) algorithm. IEEE Transactions on Biomedical
+    Engineering 57.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> stc = msi.saffire(*inputs, tmin=0)
+    >>> stc.shape == (forward["nsource"], 76)
+    True
     """
     refit = tie_orientations if refit is None else refit
     settings = algorithm.Settings(init, model_error, tie_orientations, max_iter, tol)

@@ -77,6 +77,22 @@ def localize(
     -------
     result : Localization
         The sources. No argument is modified.
+
+    See Also
+    --------
+    localize_effect : A difference between conditions, or a slope.
+    localize_group : The sources that a group shares.
+    make_forward : A head model from what you have.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> result = msi.localize(scene.evoked, forward, scene.noise_cov)
+    >>> len(result.positions)
+    1
     """
     common = (
         tmin,

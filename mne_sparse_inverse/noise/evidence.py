@@ -21,6 +21,10 @@ from .spectra import MIN_STRETCHES
 from .tiles import best_scores, surprise
 
 MAX_REPLICATES = 100  # behind a tail; a cost limit
+# What flips ask of a source, over the threshold of the fitted tail. They ask more of
+# few trials, whose variance the source itself raises. Chosen by trial, for a power of
+# 80% on the ongoing suite's tuning runs.
+FLIPS_NEED, FEW_FLIPS_NEED = 0.85, 4.5
 
 
 class Evidence:
@@ -52,7 +56,9 @@ class Evidence:
     @cached_property
     def needed_score(self) -> float:
         """The score that a source needs, in units of the noise that was measured."""
-        return self.threshold
+        if self.flips is None or self._noise.trials is None:
+            return self.threshold
+        return self.threshold * (FLIPS_NEED + FEW_FLIPS_NEED / len(self._noise.trials))
 
     @cached_property
     def on_sensors(self) -> int | None:

@@ -365,6 +365,12 @@ class Localization:
         """
         write_record(self._record, Path(path).expanduser(), overwrite)
 
+    def _contents(self, needs_sensors: str = "") -> Record:
+        """Return the record. A group is refused to a caller that ``needs_sensors``."""
+        return (
+            with_sensors(self._record, needs_sensors) if needs_sensors else self._record
+        )
+
     def _amended(self, notes: dict[str, str], about: dict[str, str]) -> "Localization":
         """Add what only the caller knows: more notes, and facts for the report."""
         record = self._record
@@ -408,27 +414,6 @@ class Localization:
         return find_anatomy(self._record.space, subject, subjects_dir)
 
 
-def record_of(result: Localization, needs_sensors: str = "") -> Record:
-    """Return what a result holds. A group is refused if a figure ``needs_sensors``."""
-    if not isinstance(result, Localization):
-        raise TypeError(
-            f"Expected the result of localize, got {type(result).__name__}."
-        )
-    return (
-        with_sensors(result._record, needs_sensors) if needs_sensors else result._record
-    )
-
-
-def anatomy_of(
-    result: Localization, subjects_dir: Folder, subject: str | None = None
-) -> Anatomy | None:
-    """Return a result's anatomy, if a folder is given or it lies on the template."""
-    record = record_of(result)
-    if not (subject or subjects_dir or record.space.subject == "fsaverage"):
-        return None
-    return find_anatomy(record.space, subject, subjects_dir)
-
-
 def read_localization(path: str | PathLike) -> Localization:
     """Read a result that :meth:`Localization.save` wrote.
 
@@ -441,5 +426,20 @@ def read_localization(path: str | PathLike) -> Localization:
     -------
     result : Localization
         Whole: it needs neither the recording nor the forward.
+
+    See Also
+    --------
+    Localization.save : Write the file.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> result = msi.localize(scene.evoked, forward, scene.noise_cov)
+    >>> result.save("result.h5")
+    >>> msi.read_localization("result.h5").method
+    'dipole_search'
     """
     return Localization(read_record(Path(path).expanduser()))

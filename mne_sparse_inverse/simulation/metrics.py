@@ -28,6 +28,16 @@ def ospa(found: ArrayLike, true: ArrayLike, *, cutoff: float = 0.03) -> float:
     -------
     error : float
         In metres; zero when both sets are empty.
+
+    See Also
+    --------
+    localization_error : The error of each true source.
+
+    Examples
+    --------
+    >>> from mne_sparse_inverse import simulation
+    >>> round(simulation.ospa([[0, 0, 0.01]], [[0, 0, 0], [0.1, 0, 0]]), 3)
+    0.02
     """
     distances = _distances(found, true)
     matched = np.minimum(distances[linear_sum_assignment(distances)], cutoff)
@@ -49,6 +59,16 @@ def localization_error(found: ArrayLike, true: ArrayLike) -> np.ndarray:
     -------
     errors : array, shape (n_true,)
         In metres; NaN for a source that is left without a match.
+
+    See Also
+    --------
+    ospa : One figure that counts missed and invented sources too.
+
+    Examples
+    --------
+    >>> from mne_sparse_inverse import simulation
+    >>> simulation.localization_error([[0, 0, 0.01]], [[0, 0, 0]]).tolist()
+    [0.01]
     """
     distances = _distances(found, true)
     rows, columns = linear_sum_assignment(distances)
@@ -69,6 +89,16 @@ def orientation_error(found: ArrayLike, true: ArrayLike) -> np.ndarray:
     -------
     angles : array, shape (...)
         In degrees, from 0 to 90.
+
+    See Also
+    --------
+    localization_error : The error of the places.
+
+    Examples
+    --------
+    >>> from mne_sparse_inverse import simulation
+    >>> simulation.orientation_error([[0, 0, 1]], [[0, 0, 1]]).tolist()
+    [0.0]
     """
     found, true = np.asarray(found, float), np.asarray(true, float)
     sine = np.linalg.norm(np.cross(found, true), axis=-1)
@@ -94,6 +124,17 @@ def spatial_dispersion(image: ArrayLike, grid: ArrayLike, true: ArrayLike) -> fl
     -------
     dispersion : float
         In metres; NaN for an empty image.
+
+    See Also
+    --------
+    dle : The distance from an image's peaks to the sources.
+
+    Examples
+    --------
+    >>> from mne_sparse_inverse import simulation
+    >>> grid = [[0, 0, 0], [0.01, 0, 0], [0.05, 0, 0]]
+    >>> round(simulation.spatial_dispersion([0, 1, 0], grid, [[0, 0, 0]]), 3)
+    0.01
     """
     amplitudes, distances = _image(image, grid, true)
     if not amplitudes.any():
@@ -122,6 +163,17 @@ def dle(image: ArrayLike, grid: ArrayLike, true: ArrayLike) -> tuple[float, int]
         points nearest to it; NaN for an empty image.
     n_missed : int
         True sources with no such point, which ``error`` ignores.
+
+    See Also
+    --------
+    spatial_dispersion : How far an image spreads.
+
+    Examples
+    --------
+    >>> from mne_sparse_inverse import simulation
+    >>> grid = [[0, 0, 0], [0.01, 0, 0], [0.05, 0, 0]]
+    >>> round(simulation.dle([0, 1, 0], grid, [[0, 0, 0]])[0], 3)
+    0.01
     """
     amplitudes, distances = _image(image, grid, true)
     strong = amplitudes > IMAGE_FLOOR * amplitudes.max()
@@ -155,6 +207,17 @@ def roc_area(
     -------
     area : float
         1 for a perfect image, 0.5 for an uninformative one.
+
+    See Also
+    --------
+    dle : The distance from an image's peaks to the sources.
+
+    Examples
+    --------
+    >>> from mne_sparse_inverse import simulation
+    >>> grid = [[0, 0, 0], [0.01, 0, 0], [0.05, 0, 0]]
+    >>> simulation.roc_area([1, 0, 0], grid, [[0, 0, 0]])
+    1.0
     """
     from scipy.stats import rankdata
 

@@ -125,6 +125,19 @@ def simulate_scene(
     -------
     scene : Scene
         The recording, its noise covariance and the true sources.
+
+    See Also
+    --------
+    ospa : Score a result against a scene's positions.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> scene.positions.shape
+    (1, 3)
     """
     _check_request(n_sources, correlation, patch_radius, bem, off_grid or shift, tmax)
     rng = np.random.default_rng(rng)

@@ -69,6 +69,24 @@ def run_batch(
         ``message`` holds the warnings, or the cause of a failure, and ``notes``
         those of its result. ``jobs.attrs["groups"]`` gives each group's folder, with
         the cause if it failed.
+
+    See Also
+    --------
+    localize_group : The group's part, from Python.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> from pathlib import Path
+    >>> scene.evoked.save("a-ave.fif")
+    >>> _ = Path("study.csv").write_text('''recording
+    ... a-ave.fif''')
+    >>> head = dict(subject="fsaverage", spacing=15)
+    >>> msi.run_batch("study.csv", "out", n_jobs=1, **head)["status"].tolist()
+    ['done']
     """
     if n_jobs is not None and not (
         isinstance(n_jobs, int) and (n_jobs > 0 or n_jobs == -1)

@@ -34,6 +34,19 @@ def plot_clusters(table: "pd.DataFrame", *, show: bool = True) -> "Figure":
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_sparse_inverse.Localization.report : One page with the figures of a result.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> result = msi.localize(scene.evoked, forward, scene.noise_cov)
+    >>> figure = msi.viz.plot_clusters(msi.cluster_sources([result]), show=False)
     """
     if "cluster" not in getattr(table, "columns", ()):
         raise TypeError("table must be the DataFrame that cluster_sources returns.")

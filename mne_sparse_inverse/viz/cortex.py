@@ -9,13 +9,14 @@ from mne.transforms import apply_trans
 from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 
-from ..results.localization import Localization, anatomy_of, record_of
+from .access import anatomy_of, record_of
 from .canvas import color, finish, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..results.anatomy import Anatomy
+    from ..results.localization import Localization
     from ..results.record import Record
 
 N_PIXELS = 220  # along a view's longer side
@@ -23,7 +24,7 @@ INFLATED = 0.012  # m over which a white surface is smoothed, if there is no oth
 
 
 def plot_patches(
-    result: Localization,
+    result: "Localization",
     *,
     subjects_dir: str | PathLike | None = None,
     show: bool = True,
@@ -43,6 +44,20 @@ def plot_patches(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_sparse_inverse.Localization.report : One page with the figures of a result.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing="ico3")
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> result = msi.localize(*inputs, method="patch_search", tmin=0)
+    >>> figure = msi.viz.plot_patches(result, show=False)
     """
     anatomy = anatomy_of(result, subjects_dir)
     return finish(draw_patches(record_of(result), anatomy, managed=True), show)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..results.localization import Localization, record_of
+from .access import record_of
 from .canvas import UNITS, color, draw_butterfly, finish, new_figure
 from .courses import draw_course, draw_spectrum
 from .outlines import sensor_places
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from ..results.localization import Localization
     from ..results.record import Record
 
 TITLES = ("Measured", "Modelled", "Residual")
@@ -21,7 +22,7 @@ ROW = 1.9  # inches
 AROUND = 0.4  # s on each side of a spike, which show its slow wave
 
 
-def plot_fit(result: Localization, source: int = 0, *, show: bool = True) -> "Figure":
+def plot_fit(result: "Localization", source: int = 0, *, show: bool = True) -> "Figure":
     """Draw the measured, modelled and residual field at a source's peak.
 
     Each channel type has one scale. The model holds all the sources. Beside the maps
@@ -40,6 +41,19 @@ def plot_fit(result: Localization, source: int = 0, *, show: bool = True) -> "Fi
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_sparse_inverse.Localization.report : One page with the figures of a result.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> result = msi.localize(scene.evoked, forward, scene.noise_cov)
+    >>> figure = msi.viz.plot_fit(result, show=False)
     """
     check_source(record_of(result, "plot_fit"), source)
     return finish(draw_fit(record_of(result, "plot_fit"), source, managed=True), show)

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from ..results.goodness import sensor_gof
-from ..results.localization import Localization, anatomy_of, record_of
+from .access import anatomy_of, record_of
 from .clusters import draw_clusters
 from .fields import draw_fit
 from .group import draw_group
@@ -19,6 +18,7 @@ from .sources import draw_sensors
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..results.localization import Localization
     from ..results.record import Record
 
 MAX_SHOWN = 100  # epochs or components that get a figure; a cost limit
@@ -27,7 +27,7 @@ AXES = ["ori_x", "ori_y", "ori_z"]
 
 
 def make_joint_report(
-    results: dict[int, Localization],
+    results: dict[int, "Localization"],
     unit: str,
     table: "pd.DataFrame",
     clusters: "pd.DataFrame",
@@ -83,7 +83,7 @@ def make_joint_report(
 
 
 def add_group(
-    report: "mne.Report", result: Localization, title: str, link: str
+    report: "mne.Report", result: "Localization", title: str, link: str
 ) -> None:
     """Add a group's table and figure to a study's report."""
     report.add_html(result._repr_html_() + link, title)
@@ -146,7 +146,12 @@ def _add_average(report: "mne.Report", records: list["Record"], name: str) -> No
     average = replace(
         first, data=data, residual=residual, whole=whole, data_power=power
     )
-    fit = sensor_gof(data, residual)[np.abs(power).argmax()]
+    kinds, peak = np.array(data.get_channel_types()), np.abs(power).argmax()
+    left, whole_energy = (
+        (kinds == np.unique(kinds)[:, None]) @ v[:, peak] ** 2
+        for v in (residual, data.data)
+    )
+    fit = 100 * (1 - np.mean(left / whole_energy))
     caption = (
         f"The average of its {len(records)} epochs. The average of their fits explains "
         f"{fit:.0f}% of the sensors' variance at the peak."

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..results.localization import Localization, record_of
+from .access import record_of
 from .canvas import finish, new_figure
 from .overview import draw_courses
 from .views import draw_head, draw_sources
@@ -14,6 +14,7 @@ from .views import draw_head, draw_sources
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..results.localization import Localization
     from ..results.record import Record
 
 SCORES = {
@@ -24,7 +25,7 @@ SCORES = {
 }
 
 
-def plot_score_map(result: Localization, *, show: bool = True) -> "Figure":
+def plot_score_map(result: "Localization", *, show: bool = True) -> "Figure":
     """Draw the best score along each line of sight, in three views.
 
     Parameters
@@ -38,6 +39,20 @@ def plot_score_map(result: Localization, *, show: bool = True) -> "Figure":
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_sparse_inverse.Localization.report : One page with the figures of a result.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> result = msi.localize(*inputs, method="rap_music", tmin=0)
+    >>> figure = msi.viz.plot_score_map(result, show=False)
     """
     return finish(draw_score_map(record_of(result), managed=True), show)
 
@@ -85,6 +100,19 @@ def plot_comparison(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_sparse_inverse.Localization.report : One page with the figures of a result.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> result = msi.localize(scene.evoked, forward, scene.noise_cov)
+    >>> figure = msi.viz.plot_comparison([result], show=False)
     """
     if not isinstance(results, Mapping | Sequence) or not results:
         raise ValueError("results must be a list or dict of at least one Localization.")

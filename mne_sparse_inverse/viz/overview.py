@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from ..results.localization import Localization, record_of
+from .access import record_of
 from .canvas import (
     UNITS,
     color,
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..results.anatomy import Anatomy
+    from ..results.localization import Localization
     from ..results.record import Record
 
 
@@ -86,7 +87,7 @@ def draw_courses(axes: "Axes", record: "Record", regions: list[str]) -> None:
     time_axes(axes, "Moment (nA·m)")
 
 
-def plot_whitening(result: Localization, *, show: bool = True) -> "Figure":
+def plot_whitening(result: "Localization", *, show: bool = True) -> "Figure":
     """Draw the whitened power of the baseline, the data and the residual.
 
     Parameters
@@ -100,6 +101,19 @@ def plot_whitening(result: Localization, *, show: bool = True) -> "Figure":
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_sparse_inverse.Localization.report : One page with the figures of a result.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> result = msi.localize(scene.evoked, forward, scene.noise_cov)
+    >>> figure = msi.viz.plot_whitening(result, show=False)
     """
     return finish(
         draw_whitening(record_of(result, "plot_whitening"), managed=True), show

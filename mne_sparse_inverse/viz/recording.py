@@ -4,16 +4,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..results.localization import Localization, record_of
+from .access import record_of
 from .canvas import UNITS, color, draw_butterfly, finish, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..results.localization import Localization
     from ..results.record import Record
 
 
-def plot_recording(result: Localization, *, show: bool = True) -> "Figure":
+def plot_recording(result: "Localization", *, show: bool = True) -> "Figure":
     """Draw every channel, with the window, the baseline and what was set aside.
 
     Parameters
@@ -27,6 +28,19 @@ def plot_recording(result: Localization, *, show: bool = True) -> "Figure":
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_sparse_inverse.Localization.report : One page with the figures of a result.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> result = msi.localize(scene.evoked, forward, scene.noise_cov)
+    >>> figure = msi.viz.plot_recording(result, show=False)
     """
     return finish(
         draw_recording(record_of(result, "plot_recording"), managed=True), show

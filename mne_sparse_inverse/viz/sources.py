@@ -7,7 +7,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
-from ..results.localization import Localization, anatomy_of, record_of
+from .access import anatomy_of, record_of
 from .canvas import color, finish, new_figure
 from .outlines import fill_hull, sensor_places
 from .planes import Views
@@ -17,11 +17,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..results.anatomy import Anatomy
+    from ..results.localization import Localization
     from ..results.record import Record
 
 
 def plot_sources(
-    result: Localization,
+    result: "Localization",
     *,
     subjects_dir: str | PathLike | None = None,
     source: int = 0,
@@ -45,6 +46,19 @@ def plot_sources(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_sparse_inverse.Localization.report : One page with the figures of a result.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> result = msi.localize(scene.evoked, forward, scene.noise_cov)
+    >>> figure = msi.viz.plot_sources(result, show=False)
     """
     anatomy = anatomy_of(result, subjects_dir)
     return finish(draw_places(record_of(result), anatomy, source, managed=True), show)
@@ -71,7 +85,7 @@ def check_source(record: "Record", source: int, may_be_empty: bool = False) -> N
 
 
 def plot_sensors(
-    result: Localization,
+    result: "Localization",
     *,
     subjects_dir: str | PathLike | None = None,
     show: bool = True,
@@ -91,6 +105,19 @@ def plot_sensors(
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_sparse_inverse.Localization.report : One page with the figures of a result.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> result = msi.localize(scene.evoked, forward, scene.noise_cov)
+    >>> figure = msi.viz.plot_sensors(result, show=False)
     """
     anatomy = anatomy_of(result, subjects_dir)
     return finish(

@@ -4,17 +4,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..results.localization import Localization, record_of
+from .access import record_of
 from .canvas import color, finish, new_figure, time_axes
 from .views import draw_head
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..results.localization import Localization
     from ..results.record import Record
 
 
-def plot_tracks(result: Localization, *, show: bool = True) -> "Figure":
+def plot_tracks(result: "Localization", *, show: bool = True) -> "Figure":
     """Draw where each source went, and how many there were at each time.
 
     Parameters
@@ -28,6 +29,20 @@ def plot_tracks(result: Localization, *, show: bool = True) -> "Figure":
     -------
     figure : matplotlib.figure.Figure
         The figure.
+
+    See Also
+    --------
+    mne_sparse_inverse.Localization.report : One page with the figures of a result.
+
+    Examples
+    --------
+    >>> import mne_sparse_inverse as msi
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
+    >>> inputs = scene.evoked, forward, scene.noise_cov
+    >>> result = msi.localize(*inputs, method="particle_filter", tmin=0)
+    >>> figure = msi.viz.plot_tracks(result, show=False)
     """
     return finish(draw_tracks(record_of(result), managed=True), show)
 

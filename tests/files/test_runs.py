@@ -12,7 +12,7 @@ from scenes import PLACES, assert_finds, grid_forward, make_case, run, trial_cas
 
 def test_four_real_runs_go_to_one_report_that_repeats_the_command(data_path):
     runs = [data_path / f"ongoing/S001R0{k}.edf" for k in (3, 4, 7, 8)]
-    flags = "--montage standard_1005 --subject fsaverage --event T1 T2 --filter 1 40 --tmin 0"
+    flags = "--montage standard_1005 --subject fsaverage --event T1 T2 --filter 1 40"
     assert run("localize", *runs, *flags.split(), "--out", "out") == 0
     result = msi.read_localization("out/result.h5")
     page = Path("out/report.html").read_text("utf-8")
