@@ -42,4 +42,4 @@ def _placed(evoked: mne.Evoked) -> mne.Evoked:
     if evoked.get_montage() is None:
         with warnings.catch_warnings(action="ignore"):  # the name has a successor
             evoked.set_montage("standard_1005", match_case=False, on_missing="ignore")
-    return evoked
+    return evoked.apply_baseline()

@@ -138,7 +138,8 @@ def place_cap(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
 @cache
 def cap_info() -> mne.Info:
     """Return the 64 electrodes of the ongoing recordings."""
-    return place_cap(mne.io.read_raw_edf(data_path() / "ongoing/S001R01.edf")).info
+    path = data_path() / "ongoing/S001R01.edf"
+    return place_cap(mne.io.read_raw_edf(path, verbose="error")).info
 
 
 @cache

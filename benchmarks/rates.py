@@ -163,37 +163,36 @@ def power() -> None:
     publish("power", rows)
 
 
-def named_size(first_seed: int = FIRST_SEED) -> None:
-    """Add a source of the size that the note ``empty`` names, and count the finds."""
-    forward, rows = cap_forward(False), []
+def is_found_at_named_size(forward: mne.Forward, seed: int, count: int) -> float:
+    """Add to noise the source that the note ``empty`` names; NaN without a note."""
+    epochs, rng = noise_trials(seed, count), np.random.default_rng(seed)
+    if not (note := msi.localize(epochs, forward, tmin=0).notes.get("empty")):
+        return np.nan
     gain = forward["sol"]["data"].reshape(forward["nchan"], -1, 3)
+    gain = gain[mne.pick_channels(forward.ch_names, epochs.ch_names)]
     sizes = np.linalg.norm(gain - gain.mean(axis=0), axis=(0, 2))
-    typical = np.argsort(np.abs(sizes - np.median(sizes)))[:200]
+    point = rng.choice(np.argsort(np.abs(sizes - np.median(sizes)))[:100])
+    moment = rng.standard_normal((3, 1))
+    moment *= (
+        1e-9 * float(re.findall(r"([\d.]+) nAm", note)[0]) / np.linalg.norm(moment)
+    )
+    field = bridged(np.hstack(epochs.get_data()), gain[:, point] @ moment)
+    epochs.get_data(copy=False)[:] += field * np.exp(
+        -0.5 * ((epochs.times - 0.15) / 0.02) ** 2
+    )
+    return float(len(msi.localize(epochs, forward, tmin=0).positions) > 0)
+
+
+def named_size() -> None:
+    """Count the finds of a source whose size the note ``empty`` has named."""
+    rows = []
     for count in (10, 80):
-        found = []
-        for seed in tqdm(range(first_seed, first_seed + 40), f"{count} trials"):
-            epochs, rng = noise_trials(seed, count), np.random.default_rng(seed)
-            if note := msi.localize(epochs, forward, tmin=0).notes.get("empty"):
-                moment = rng.standard_normal(3)
-                moment *= (
-                    1e-9
-                    * float(re.findall(r"([\d.]+) nAm", note)[0])
-                    / np.linalg.norm(moment)
-                )
-                field = (
-                    gain[
-                        mne.pick_channels(forward.ch_names, epochs.ch_names),
-                        rng.choice(typical),
-                    ]
-                    @ moment
-                )
-                field = bridged(np.hstack(epochs.get_data()), field[:, None])
-                epochs.get_data(copy=False)[:] += field * np.exp(
-                    -0.5 * ((epochs.times - 0.15) / 0.02) ** 2
-                )
-                found.append(len(msi.localize(epochs, forward, tmin=0).positions) > 0)
+        seeds = tqdm(range(FIRST_SEED, FIRST_SEED + 40), f"{count} trials")
+        found = [
+            is_found_at_named_size(cap_forward(False), seed, count) for seed in seeds
+        ]
         rows.append(
-            {"Trials": count, "Runs": len(found), "Found": percent(np.mean(found))}
+            {"Trials": count, "Runs": len(found), "Found": percent(np.nanmean(found))}
         )
     publish("named_size", rows)
 

@@ -264,7 +264,8 @@ def _record(
     )
     # A rhythm waxes and wanes, so its usual size says whether it is plausible.
     usual = [
-        replace(s, amplitude=np.median(s.amplitude, keepdims=True)) for s in sources
+        replace(s, amplitude=np.median(s.amplitude, keepdims=True), is_ambiguous=False)
+        for s in sources
     ]
     notes = complete_notes(prepared, solution, usual, at_edge, found)
     notes.pop("noise", None)  # it counts samples in time

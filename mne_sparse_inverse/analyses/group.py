@@ -169,11 +169,11 @@ def solve_group(
     _check_size(len(loaders), causes)
     spaces = (each(_shared_space, [name]) for name in loaders)
     space = next((s for found in spaces for s in found.values()), None)
-    people = each(
-        partial(_person, space), [name for name in loaders if name not in causes]
-    )
-    _check_size(len(people), causes)
+    usable = [name for name in loaders if name not in causes]
+    _check_size(len(usable), causes)
     assert space is not None
+    people = each(partial(_person, space), usable)
+    _check_size(len(people), causes)
     found = group_search(
         [person for person, _ in people.values()],
         space.positions,

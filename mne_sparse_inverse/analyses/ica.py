@@ -71,7 +71,8 @@ def localize_ica(
     >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
     >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
     >>> import mne
-    >>> raw = mne.io.RawArray(scene.evoked.data, scene.evoked.info).filter(10, None)
+    >>> raw = mne.io.RawArray(scene.evoked.data, scene.evoked.info)
+    >>> raw = raw.filter(1, None, method="iir")
     >>> ica = mne.preprocessing.ICA(2, method="infomax", random_state=0).fit(raw)
     >>> len(msi.localize_ica(ica, forward))
     2

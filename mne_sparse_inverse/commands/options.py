@@ -11,6 +11,7 @@ from ..studies.job import Job, read_mask
 from ..studies.settings import parse_value
 
 NAMES: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "NAME"}
+COLUMNS: dict[str, Any] = NAMES | {"metavar": "COLUMN"}
 
 
 def add_job(parser: ArgumentParser) -> None:
@@ -32,7 +33,7 @@ def add_job(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group("other analyses").add_argument
     add("--effect", metavar="COLUMN", help="the slope on this column of the trials")
-    add("--covariates", **NAMES | {"metavar": "COLUMN"}, help="columns to regress out")
+    add("--covariates", **COLUMNS, help="columns to regress out")
     add("--each", action="store_const", const=True, help="each epoch by itself")
     add("--ica", type=Path, metavar="FILE", help="each component of this ICA")
     add("--band", **_pair("FMIN", "FMAX"), help="the sources of a rhythm, in Hz")

@@ -13,7 +13,8 @@ import numpy as np
 HARMLESS = (
     "This filename|At least one epoch has multiple events|Did not find any|Unable to "
     "map|participants.tsv|The unit for channel|Data will be preloaded|DigMontage is "
-    "only|Not setting position|.*nave will default|Channel status data not found"
+    "only|Estimated head radius|Not setting position|.*nave will default|Channel "
+    "status data not found"
 )
 
 

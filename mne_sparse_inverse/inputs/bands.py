@@ -122,6 +122,6 @@ def control_span(inst: Recording, control: Any, window: slice) -> slice:
         and control.times[0] - 1e-6 <= start
         and stop <= control.times[-1] + 1e-6
     )
-    return find_samples(
-        control, *((start, stop) if covers else (None, None)), "control"
-    )
+    if not covers:
+        return find_samples(control, None, None, "control")
+    return find_samples(control, start, stop, "control")

@@ -54,7 +54,7 @@ def match_names(
             break
         free = sorted(set(range(len(others))) - set(rows))
         ours, theirs = (
-            [spelling(names[k]) for k in lost],
+            [spelling(names[k]) for k in lost.tolist()],
             [spelling(others[k]) for k in free],
         )
         counts, alike = Counter(ours + theirs), dict(zip(theirs, free))

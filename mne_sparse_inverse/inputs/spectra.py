@@ -89,7 +89,11 @@ def read_spectrum(
     kept &= is_clear
     # The mains are fitted and removed, or they would leak into the bins that are kept.
     phases = 2 * np.pi * np.outer(np.arange(length) / sfreq, mains)
-    hum = np.linalg.qr(np.hstack([np.cos(phases), np.sin(phases)]))[0]
+    waves, ramp = (
+        np.hstack([np.cos(phases), np.sin(phases)]),
+        np.linspace(-1, 1, length)[:, None],
+    )
+    hum = np.linalg.qr(np.hstack([waves, ramp * waves]))[0]  # their frequency drifts
     taper = tukey(length, TAPERED, sym=False)
     taper /= np.sqrt(sfreq * np.sum(taper**2))
     parts, units = [], []

@@ -25,8 +25,8 @@ COMMON: dict[str, Any] = {
     **dict.fromkeys(("tmin", "tmax", "noise_window", "picks", "rank", "pick_ori")),
     "false_alarm": 0.01,
     "rotating": True,
-    "verbose": None,
     "cleaned_by": None,
+    "verbose": None,
 }
 # The options that restore a printed algorithm: when they are off, and when given.
 SWITCHES = ("refit", "tie_orientations", "joint", "correlated_pairs", "pool_baseline")

@@ -103,8 +103,8 @@ def localize(
         pick_ori,
         false_alarm,
         rotating,
-        verbose,
         cleaned_by,
+        verbose,
     )
     adapter = find_adapter(method, options)
     return run(adapter, inst, forward, noise_cov, options | dict(zip(COMMON, common)))

@@ -21,10 +21,10 @@ from .spectra import MIN_STRETCHES
 from .tiles import best_scores, surprise
 
 MAX_REPLICATES = 100  # behind a tail; a cost limit
-# What flips ask of a source, over the threshold of the fitted tail. They ask more of
-# few trials, whose variance the source itself raises. Chosen by trial, for a power of
-# 80% on the ongoing suite's tuning runs.
-FLIPS_NEED, FEW_FLIPS_NEED = 0.85, 4.5
+# The score that flips ask of a source, over the threshold of the fitted tail, which
+# counts more dipoles. Chosen by trial, for a power of 80% on the ongoing suite's tuning
+# runs.
+FLIPS_NEED = 0.85
 
 
 class Evidence:
@@ -53,12 +53,21 @@ class Evidence:
         colorer = self._noise.whitening.colorer
         return self.flips is None or not self.flips.is_noise(found @ colorer.T)
 
-    @cached_property
-    def needed_score(self) -> float:
-        """The score that a source needs, in units of the noise that was measured."""
-        if self.flips is None or self._noise.trials is None:
-            return self.threshold
-        return self.threshold * (FLIPS_NEED + FEW_FLIPS_NEED / len(self._noise.trials))
+    def margins(self, courses: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """Return by how much these standardised courses would pass, added to noise."""
+        if self.flips is None:
+            return best_scores((courses + noise).T[..., None]) - self.threshold
+        scores = best_scores((self.flips.as_heard(courses) + noise).T[..., None])
+        return scores - FLIPS_NEED * self.threshold
+
+    @property
+    def has_activity(self) -> bool:
+        """Whether the flips find anything along the fields of dipoles."""
+        nothing = np.zeros((0, len(self._noise.window)))
+        return (
+            self.flips is not None
+            and self.flips.p_value(None, nothing, 1.0) <= self.false_alarm
+        )
 
     @cached_property
     def on_sensors(self) -> int | None:

@@ -10,6 +10,10 @@ from .spectra import STOPBAND, band_labels
 from .trials import Trials, balanced, inverse_powers, rough_whitener
 
 STAGES = (39, 199, 999)  # flips after which a clear verdict ends the test; cost limits
+# A fit is not the best of the probes. One with this share of that probe's score stands
+# for the same activity, and takes its p-value. Chosen by trial, for the stated rate at
+# ten trials.
+SAME_ACTIVITY = 0.3
 BROAD = 4  # one probe in so many gets a broad filter too; a cost limit
 
 
@@ -69,9 +73,7 @@ class Flips:
             own = self._scores(filters, self._signs[:1])
         for n_flips in STAGES:
             scans = self._scan(stronger, n_flips)
-            # A fit is not the best of the probes. One that has half of that probe's
-            # score stands for the same activity, and takes its p-value.
-            credited = np.minimum(scans[:, :1], 2 * own)
+            credited = np.minimum(scans[:, :1], own / SAME_ACTIVITY)
             scores = _combined(np.hstack([scans, credited]), scans)
             above, scores = _count_above(scores[:-1], scores[-1]), scores[:-1]
             is_resolved = len(scores) * self._false_alarm >= 2
@@ -79,6 +81,12 @@ class Flips:
             if is_beyond or self._is_hopeless(above, len(scores)):
                 break
         return above / len(scores) if above > 1 else min(1 / len(scores), fitted)
+
+    def as_heard(self, cosines: np.ndarray) -> np.ndarray:
+        """Shrink standardised courses by the variance that they add to their band."""
+        members = self._bands == np.unique(self._bands)[:, None]
+        added = cosines**2 @ members.T / (len(self._white) * members.sum(axis=1))
+        return cosines / np.sqrt(1 + added @ members)
 
     def _is_hopeless(self, above: int, total: int) -> bool:
         expected = self._false_alarm * total

@@ -9,9 +9,9 @@ SAME = 1e-4  # of a typical step between samples; single precision rounds by les
 N_FEATURES = (
     4  # random mixtures of the channels, in which no two samples agree by chance
 )
-# Trials in a block, over the neighbours on one side that each overlaps. Only those at a
-# block's ends then share samples with another block.
-BLOCK = 4
+# A block lasts 2 to 8 times as long as a trial, so that only its ends share samples
+# with others. It is as long as it can be while enough blocks are left for a rate of 1%.
+SHORTEST, LONGEST, ENOUGH_BLOCKS = 2, 8, 8
 
 
 def find_blocks(trials: np.ndarray) -> np.ndarray | None:
@@ -50,7 +50,10 @@ def find_blocks(trials: np.ndarray) -> np.ndarray | None:
     graph = coo_array((np.ones(len(pairs)), np.transpose(pairs)), (n_trials, n_trials))
     graph = (graph + graph.T).tocsr()
     runs, order = connected_components(graph)[1], reverse_cuthill_mckee(graph)
-    size = BLOCK * max(int(np.median(np.diff(graph.indptr)) + 1) // 2, 1)
+    depth = (
+        int(np.median(np.diff(graph.indptr)) + 1) // 2 + 1
+    )  # trials that hold a sample
+    size = int(np.clip(n_trials // ENOUGH_BLOCKS, SHORTEST * depth, LONGEST * depth))
     labels = np.zeros(n_trials, int)
     for run in range(runs.max() + 1):
         members = order[runs[order] == run]

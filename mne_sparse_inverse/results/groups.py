@@ -189,7 +189,8 @@ def _notes(
             "add people, or raise false_alarm"
         )
     notes["noise"] += [
-        f"{name} was left out ({cause.rstrip('.')})" for name, cause in left_out.items()
+        f"the person {name} was left out ({cause.rstrip('.')})"
+        for name, cause in left_out.items()
     ]
     for code in PASSED_ON:
         if count := sum(code in record.notes for record in members.values()):

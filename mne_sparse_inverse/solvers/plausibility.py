@@ -11,7 +11,6 @@ from ..noise.model_error import USUAL_ERROR
 from ..noise.pursuit import strongest
 from ..noise.sensor_error import SMOOTH_NOISE
 from ..noise.significance import thinned
-from ..noise.tiles import best_scores
 from .geometry.dipoles import time_courses
 from .geometry.grid import MAX_REACH
 from .geometry.interpolation import why_not_smooth
@@ -52,7 +51,9 @@ def find_leftover(problem: Problem, solution: Solution) -> Leftover | None:
     cosines, n_times = dct(residual, norm="ortho"), residual.shape[1]
     fields = thinned(activity.probes.fields, 8 * n_times)
     score, _, tile = strongest(cosines, fields, activity.spectra)
-    if score < problem.evidence.threshold:
+    if score < problem.evidence.threshold and (
+        solution.sources or not problem.evidence.has_activity
+    ):
         return None
     if not problem.evidence.has_more(found):
         return None
@@ -86,11 +87,10 @@ def weakest_detectable(problem: Problem, times: np.ndarray) -> float:
     courses = dct(wave, norm="ortho") / np.sqrt(np.maximum(variances, 1e-300))
     courses *= np.linalg.norm(fields, axis=1, keepdims=True)
     noise = rng.standard_normal(courses.shape)
-    needed = problem.evidence.needed_score
 
     def shortfall(log_size: float) -> float:
-        scores = best_scores((np.exp(log_size) * courses + noise).T[..., None])
-        return float(needed - np.quantile(scores, 1 - POWER))
+        margins = problem.evidence.margins(np.exp(log_size) * courses, noise)
+        return -float(np.quantile(margins, 1 - POWER))
 
     bounds = np.log([1e-15, 1e3])
     if shortfall(bounds[0]) * shortfall(bounds[1]) > 0:

@@ -86,7 +86,10 @@ def add_group(
     report: "mne.Report", result: "Localization", title: str, link: str
 ) -> None:
     """Add a group's table and figure to a study's report."""
-    report.add_html(result._repr_html_() + link, title)
+    table = sources_html(result.to_data_frame(subject="fsaverage")) + facts_html(
+        result.notes
+    )
+    report.add_html(table + link, title)
     add_figure(
         report, draw_group(record_of(result), managed=False), f"{title} (figure)"
     )

@@ -24,7 +24,6 @@ NEAR = 0.01
 
 @pytest.fixture(scope="module")
 def forward():
-    """The cap is digitised, so each person's head is a warped template."""
     return msi.make_forward(make_info("eeg"), subject="fsaverage", spacing=10)
 
 
@@ -114,7 +113,9 @@ def test_nobody_or_one_loud_person_makes_no_source(forward, loudest):
 
 def test_meg_sources_of_opposite_polarities_are_found():
     info, rng = msi.simulation.make_template_info(), np.random.default_rng(0)
-    info = mne.pick_info(info, mne.pick_types(info, meg="mag"))
+    info = mne.pick_info(
+        mne.Info({**info, "sfreq": 250.0}), mne.pick_types(info, meg="mag")
+    )
     forward = msi.make_forward(info, subject="fsaverage", spacing=10)
     axes = rng.standard_normal((6, 1, 3))
     cases = [

@@ -30,6 +30,10 @@ from scenes import (
 )
 
 
+def opened(path):
+    return read_file(path, "a recording", read_any)
+
+
 def eeglab_file(**fields):
     epochs = trial_case(n_trials=4).evoked
     with warnings.catch_warnings(action="ignore"):
@@ -54,7 +58,7 @@ def test_eeglab_epoch_is_named_by_its_event_at_time_zero():
         (name, 41.0 + 70 * (k // 2) + 20 * (k % 2), k // 2 + 1.0)
         for k, name in enumerate(names)
     ]
-    epochs = read_any(
+    epochs = opened(
         eeglab_file(
             event=np.array(marks, [(key, "O") for key in ("type", "latency", "epoch")])
         )

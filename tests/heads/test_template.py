@@ -28,7 +28,13 @@ def test_nominal_electrodes_are_put_on_the_scalp_and_warp_nothing():
 
 
 def test_warp_keeps_mni_coordinates_through_a_file(tmp_path):
-    forward = msi.make_forward(make_info("eeg"), subject="fsaverage", spacing=10)
+    info, rng = make_info("eeg"), np.random.default_rng(0)
+    oval = {
+        c["ch_name"]: c["loc"][:3] * [0.85, 1.1, 1] + rng.normal(0, 0.002, 3)
+        for c in info["chs"]
+    }
+    info.set_montage(mne.channels.make_dig_montage(oval, coord_frame="head"))
+    forward = msi.make_forward(info, subject="fsaverage", spacing=10)
     assert np.ptp(np.linalg.svd(forward["mri_head_t"]["trans"][:3, :3])[1]) > 0.02
     forward.save(tmp_path / "a-fwd.fif")
     read = mne.read_forward_solution(tmp_path / "a-fwd.fif")
@@ -36,7 +42,7 @@ def test_warp_keeps_mni_coordinates_through_a_file(tmp_path):
         apply_trans(np.linalg.inv(read["mri_head_t"]["trans"]), read["source_rr"]) * 100
     )
     assert_allclose(grid, grid.round(), atol=1e-3)
-    results = [make_case(forward).but(forward=f).solve() for f in (forward, read)]
+    results = [make_case(forward, info).but(forward=f).solve() for f in (forward, read)]
     ours, theirs = (r.to_data_frame(subject="fsaverage") for r in results)
     assert_allclose(ours.filter(like="mni_"), theirs.filter(like="mni_"), atol=0.1)
     assert list(ours["region"].str[-2:]) == ["_L", "_R"]
@@ -49,7 +55,7 @@ def test_warp_keeps_mni_coordinates_through_a_file(tmp_path):
 
 
 def test_cortex_needs_no_files_and_serves_patches():
-    info = msi.simulation.make_template_info()
+    info = mne.Info({**msi.simulation.make_template_info(), "sfreq": 250.0})
     forward = msi.make_forward(info, subject="fsaverage", spacing="ico3")
     ends = forward["source_rr"][forward["source_rr"][:, 0].argsort()[[0, -1]]]
     result = make_case(forward, info, positions=ends).solve("patch_search")

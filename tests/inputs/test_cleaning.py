@@ -25,7 +25,7 @@ def scene(forward):
     places, field = fields_at(forward, [place], [(0, 0.6, 0.8)])
     times = np.arange(-32, 49) / 160
     trials = stretches(raw.get_data(), 100, len(times), rng)
-    trials += 60e-9 * bridged(raw.get_data(), field) * bump(0.12, times, 0.02)
+    trials += 120e-9 * bridged(raw.get_data(), field) * bump(0.12, times, 0.02)
     return mne.EpochsArray(trials, raw.info, tmin=times[0], baseline=(None, 0)), places
 
 

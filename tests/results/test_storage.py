@@ -37,6 +37,21 @@ def test_format_version_2_opens_whole():
     assert abs(dipole.ori[7] @ dipole.ori[18]) < 0.1
     assert list(result.notes) == ["implausible"]
     assert "up to 2,011 nAm" in result.report().html[0]
+    assert np.isnan(result.cross_talk).all() and result.members is None
+
+
+def test_format_version_3_opens_whole():
+    """The file holds eight people with one source of 20 nAm. Never rewrite it."""
+    result = msi.read_localization(Path(__file__).parent / "format-3.h5")
+    source = result.to_data_frame(subject="fsaverage").iloc[0]
+    assert_allclose(source.filter(like="mni_").astype(float), [-40, -20, 40], atol=1)
+    assert source["amplitude_nAm"] == pytest.approx(20, rel=0.1)
+    assert source["n_people"] == len(result.members) == 8 and source["p_value"] < 0.01
+    assert_allclose(result.cross_talk, [[1]])
+    member = result.members[0]
+    assert member.get_sources(member.residual).ch_names == ["source 1"]
+    assert "8 people" in "".join(result.report().html)
+    assert "as a baseline" in "".join(member.report().html)
 
 
 def test_saving_overwrites_only_when_told(case, tmp_path):

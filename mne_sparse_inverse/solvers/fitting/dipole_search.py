@@ -77,8 +77,8 @@ def describe(
     model, problem, dipoles = search.model, search.model.problem, fit.dipoles
     if not len(dipoles):
         currents = np.zeros((0, problem.gain.shape[1], problem.data.shape[1]))
-        nothing = np.zeros(0, int), currents, [], np.zeros_like(problem.data)
-        return Solution(*nothing, has_uncertainty=True)
+        silence = np.zeros_like(problem.data)
+        return Solution(np.zeros(0, int), currents, [], silence, has_uncertainty=True)
     rivals = Rivals(search.visited, fit)
     positions, spreads = posterior(model, fit, cortex)
     spreads += rivals.spreads()

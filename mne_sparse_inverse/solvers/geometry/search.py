@@ -188,12 +188,10 @@ class Search:
 
     def _images(self, fit: Fit) -> Iterator[Dipoles]:
         """Yield the mirror image of each known source that has none."""
-        dipoles, midline, grid = (
-            fit.dipoles,
-            self.model.prior.midline,
-            self.model.problem.grid,
-        )
-        for site in np.setdiff1d(self.known, dipoles.mirrors) if midline else ():
+        if (midline := self.model.prior.midline) is None:
+            return
+        dipoles, grid = fit.dipoles, self.model.problem.grid
+        for site in np.setdiff1d(self.known, dipoles.mirrors):
             k = dipoles.first_of(site)
             image = midline.mirror(dipoles.positions[k])
             is_new = np.linalg.norm(dipoles.positions - image, axis=1).min() > 2 * APART

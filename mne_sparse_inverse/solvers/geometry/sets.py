@@ -46,8 +46,9 @@ class Dipoles:
     @classmethod
     def none(cls, n_orient: int, n_columns: int) -> "Dipoles":
         """Return the empty set."""
-        numbers = (np.zeros((0, size)) for size in (3, n_orient, n_columns))
-        return cls(*numbers, np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool))
+        places, moments, courses = (np.zeros((0, n)) for n in (3, n_orient, n_columns))
+        sites = np.zeros(0, int)
+        return cls(places, moments, courses, sites, sites.copy(), np.zeros(0, bool))
 
     def __len__(self) -> int:
         return len(self.sites)
