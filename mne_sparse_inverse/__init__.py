@@ -16,11 +16,12 @@ from .methods.eigenspace_beamformer import eigenspace_beamformer
 from .methods.factor_scan import factor_scan
 from .methods.focuss import focuss
 from .methods.l1_loc import l1_loc
+from .methods.localizing import localize
 from .methods.particle_filter import particle_filter
 from .methods.patch_search import patch_search
 from .methods.rap_music import rap_music
+from .methods.registry import METHODS
 from .methods.saffire import saffire
-from .methods.table import METHODS, localize
 from .results.localization import Localization, read_localization
 from .studies.study import run_batch
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..inputs.bands import Sets, control_span, read_sets, source_spectra
 from ..inputs.channels import examples
+from ..inputs.fourier import band_amplitudes
 from ..inputs.placement import check_same_head
 from ..inputs.preparation import prepare_stretch
 from ..inputs.recording import (
@@ -21,9 +22,8 @@ from ..inputs.recording import (
 )
 from ..inputs.samples import thin_whole
 from ..inputs.setup import Setup, setup_from_noise
-from ..inputs.spectra import band_amplitudes
 from ..methods.pipeline import Run, announce, plain
-from ..methods.table import find_adapter
+from ..methods.registry import find_adapter
 from ..noise.algebra import side_by_side
 from ..results.localization import Localization
 from ..results.notes import complete_notes, rounded
@@ -123,7 +123,10 @@ def localize_band(
         sets = read_sets(inst, control, rows, window, noise_window, (fmin, fmax))
         is_locked = isinstance(inst, mne.Evoked)
         noise = np.hstack(
-            [side_by_side(own) for own in (sets.theirs, sets.ours)[: 2 - is_locked]]
+            [
+                side_by_side(segments)
+                for segments in (sets.theirs, sets.ours)[: 2 - is_locked]
+            ]
         )
         noise = noise[:, :: -(-noise.shape[1] // MAX_COLUMNS)]
         setup = setup_from_noise(
@@ -208,13 +211,15 @@ def _record(
     """Give each source its band amplitude; the data are its pattern times that."""
     problem, times = setup.problem, inst.times[window]
     n_dims = len(problem.data)
-    fields = np.reshape([own.source.topographies[0] for own in findings], (-1, n_dims))
+    fields = np.reshape(
+        [finding.source.topographies[0] for finding in findings], (-1, n_dims)
+    )
     filters = (
         time_courses(fields, problem.whitener) if findings else problem.whitener[:0]
     )
     ours, theirs = (
-        np.exp(np.mean(np.log(np.mean((filters @ own) ** 2, axis=2)), axis=0))
-        for own in (sets.ours, sets.theirs)
+        np.exp(np.mean(np.log(np.mean((filters @ segments) ** 2, axis=2)), axis=0))
+        for segments in (sets.ours, sets.theirs)
     )
     changes = 10 * np.log10(ours / theirs)
     order = np.argsort(-np.abs(changes))
@@ -224,10 +229,13 @@ def _record(
         signals = filters[order] @ read_samples(inst, setup.channels.in_data, window)[0]
         amplitudes = band_amplitudes(signals, inst.info["sfreq"], *band)
     sources = [
-        replace(own.source, amplitude=size) for own, size in zip(findings, amplitudes)
+        replace(finding.source, amplitude=size)
+        for finding, size in zip(findings, amplitudes)
     ]
-    points = np.array([problem.grid.nearest(own.position) for own in sources], int)
-    axes = np.reshape([own.orientation for own in sources], (-1, 3))
+    points = np.array(
+        [problem.grid.nearest(source.position) for source in sources], int
+    )
+    axes = np.reshape([source.orientation for source in sources], (-1, 3))
     if problem.is_fixed:
         axes = np.vecdot(axes, problem.normals[points])[:, None]
     solution = Solution(
@@ -237,19 +245,21 @@ def _record(
         fields.T @ amplitudes,
         has_uncertainty=True,
     )
-    patterns = np.reshape([own.pattern for own in findings], (-1, n_dims))
+    patterns = np.reshape([finding.pattern for finding in findings], (-1, n_dims))
     data = problem.colorer @ patterns.T @ amplitudes
     name = f"{band[0]:g} to {band[1]:g} Hz against {sets.name}"
     prepared = prepare_stretch(
         setup.at_times(times, name), data, thin_whole(times, data, times[:0])
     )
     found = {"empty": [] if sources else [_empty(setup, sets, band, name)]}
-    if poor := [str(k) for k, own in enumerate(findings, 1) if not own.is_dipolar]:
+    if poor := [
+        str(k) for k, finding in enumerate(findings, 1) if not finding.is_dipolar
+    ]:
         found["widespread"] = [
             f"a dipole explains under half of the pattern of source {examples(poor)}: "
             "compare with a beamformer's map"
         ]
-    if len(sources) == run.own["max_sources"]:
+    if len(sources) == run.specific["max_sources"]:
         found.setdefault("widespread", []).append(
             f"the search stopped at {len(sources)} sources, so the change is broad: "
             "read them as its strongest parts"
@@ -279,7 +289,7 @@ def _record(
             f"cannot test at false_alarm={problem.false_alarm:g}: give more data, or "
             "raise it."
         )
-    p_values = np.array([own.p_value for own in findings])
+    p_values = np.array([finding.p_value for finding in findings])
     verdict = Verdict(p_values, np.tile(times[[0, -1]], (len(sources), 1)), None, notes)
     record = run.record(prepared, solution, verdict)
     shared = {

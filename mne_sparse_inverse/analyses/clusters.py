@@ -66,19 +66,21 @@ def cluster_sources(
         if np.iterable(results)
         else {}
     )
-    if not named or not all(isinstance(own, Localization) for own in named.values()):
+    if not named or not all(
+        isinstance(result, Localization) for result in named.values()
+    ):
         raise TypeError("results must be a list or dict of at least one Localization.")
-    in_mni = all(has_mni(own, subjects_dir) for own in named.values())
+    in_mni = all(has_mni(result, subjects_dir) for result in named.values())
     if not in_mni and not _share_a_head(list(named.values())):
         mne.utils.warn(
             "The heads differ, and not all have an anatomy, so sources are grouped in "
             "head coordinates. Give subjects_dir, or use subject='fsaverage'."
         )
-    tables = [source_rows(own, subjects_dir, in_mni) for own in named.values()]
+    tables = [source_rows(result, subjects_dir, in_mni) for result in named.values()]
     table = pd.concat(
-        [own for own in tables if len(own)] or tables[:1], ignore_index=True
+        [rows for rows in tables if len(rows)] or tables[:1], ignore_index=True
     )
-    owners = np.repeat(np.arange(len(tables)), [len(own) for own in tables])
+    owners = np.repeat(np.arange(len(tables)), [len(rows) for rows in tables])
     places = table[MNI if in_mni else HEAD].to_numpy(float) / 1e3
     tested = np.concatenate([passes_test(result) for result in named.values()])
     table.insert(0, "cluster", find_clusters(places, owners, len(tables), tested))
@@ -138,7 +140,7 @@ def _label_modes(places: np.ndarray, owners: np.ndarray, n_owners: int) -> np.nd
     free = np.ones(len(places), bool)
     for mode in modes[np.argsort(-weights.sum(axis=1))]:
         is_near = free & (np.linalg.norm(places - mode, axis=1) < MEMBER * WIDTH)
-        is_new = all(np.linalg.norm(mode - own) > 2 * WIDTH for own in centres)
+        is_new = all(np.linalg.norm(mode - centre) > 2 * WIDTH for centre in centres)
         # Strays gather by chance, in numbers that grow with theirs.
         if is_new and len(set(owners[is_near])) >= max(2, np.sqrt(n_owners)):
             centres.append(mode)
@@ -167,10 +169,10 @@ def summarize_clusters(table: "pd.DataFrame", totals: dict[str, int]) -> "pd.Dat
 
 def _share_a_head(results: list[Localization]) -> bool:
     first, *others = {
-        id(own._contents().space): own._contents().space for own in results
+        id(result._contents().space): result._contents().space for result in results
     }.values()
     return all(
-        own.positions.shape == first.positions.shape
-        and np.allclose(own.positions, first.positions, atol=SAME_HEAD)
-        for own in others
+        other.positions.shape == first.positions.shape
+        and np.allclose(other.positions, first.positions, atol=SAME_HEAD)
+        for other in others
     )

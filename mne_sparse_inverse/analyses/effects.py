@@ -7,7 +7,7 @@ import mne
 
 from ..inputs.effects import read_effect
 from ..methods.pipeline import run
-from ..methods.table import find_adapter
+from ..methods.registry import find_adapter
 from ..results.localization import Localization
 
 

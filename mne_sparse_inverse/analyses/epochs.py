@@ -12,7 +12,7 @@ from ..inputs.recording import find_baseline, find_samples, read_samples
 from ..inputs.samples import thin_whole
 from ..inputs.setup import Setup, progress, setup_from_noise
 from ..methods.pipeline import Run, fill_doc
-from ..methods.table import find_adapter
+from ..methods.registry import find_adapter
 from ..noise.algebra import side_by_side
 from ..noise.baseline import MIN_BASELINE
 from ..noise.shrinkage import ENOUGH, independent_share, second_moment
@@ -116,19 +116,19 @@ def localize_epochs(
             min(len(times), len(quiet) or len(epochs.times)),
         )
         if noise.any():
-            own = measured_by_stretch(
+            measured = measured_by_stretch(
                 problem.noise, noise[setup.channels.in_data], length
             )
-            problem = replace(problem, noise=own)
+            problem = replace(problem, noise=measured)
         setup = replace(setup.at_times(times, ""), problem=problem)
         tasks = (
             delayed(_solve)(run, setup, chunk, epochs.times, window, quiet)
             for chunk in _chunks(epochs, setup, n_jobs)
         )
         records = (
-            own
+            record
             for done in Parallel(n_jobs, return_as="generator")(tasks)
-            for own in done
+            for record in done
         )
         results: list[Localization] = []
         for _, record in zip(progress(range(len(epochs))), records, strict=True):

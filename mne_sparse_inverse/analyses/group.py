@@ -17,7 +17,7 @@ from ..inputs.preparation import Prepared, prepare_stretch
 from ..inputs.setup import make_setup, progress
 from ..inputs.source_space import SourceSpace, read_source_space
 from ..methods.pipeline import COMMON, Run, announce, check_names
-from ..methods.table import find_adapter
+from ..methods.registry import find_adapter
 from ..results.anatomy import find_anatomy
 from ..results.groups import group_record, rotation_of, template_space, to_template
 from ..results.localization import Localization
@@ -177,12 +177,12 @@ def solve_group(
     found = group_search(
         [person for person, _ in people.values()],
         space.positions,
-        group_prior(space, run.own["symmetric"]),
+        group_prior(space, run.specific["symmetric"]),
         any(has_meg for _, has_meg in people.values()),
         false_alarm=run.common["false_alarm"],
         rotating=run.common["rotating"],
-        n_sources=run.own["n_sources"],
-        max_sources=run.own["max_sources"],
+        n_sources=run.specific["n_sources"],
+        max_sources=run.specific["max_sources"],
     )
     names = list(people)
     people.clear()  # their gains are large

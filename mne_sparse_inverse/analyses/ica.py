@@ -12,7 +12,7 @@ from ..inputs.preparation import Prepared, prepare_stretch
 from ..inputs.samples import thin_whole
 from ..inputs.setup import Setup, progress, setup_from_noise
 from ..methods.pipeline import Run
-from ..methods.table import find_adapter
+from ..methods.registry import find_adapter
 from ..noise.algebra import unit_rows
 from ..noise.model_error import USUAL_ERROR
 from ..results.localization import Localization
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 # Residual variances: the usual limit for a dipolar map, and that for any dipole at all.
 DIPOLAR, HOPELESS = 0.15, 0.4
-NEAR_EYES = 0.045  # m: from an eye to the rim of the frontal and temporal poles
+EYES_TO_RIM = 0.045  # m: from an eye to the rim of the frontal and temporal poles
 NO_SOURCE = "no dipole in the brain fits the map, however many nAm it has: {}"
 
 
@@ -86,7 +86,7 @@ def localize_ica(
     run = Run.of(
         find_adapter("dipole_search" if method == "auto" else method, {}), options
     )
-    is_automatic = method == "auto" and not set(options) & set(run.own)
+    is_automatic = method == "auto" and not set(options) & set(run.specific)
     with mne.use_log_level(run.verbose):
         noise_cov = _even_noise(ica.info, maps)
         setup = setup_from_noise(
@@ -149,11 +149,11 @@ def _component(
     if is_automatic:
         solution, findings = _judged(scaled, float(scale))
     else:
-        solution = run.adapter(scaled, **run.own)
+        solution = run.adapter(scaled, **run.specific)
         findings = {"empty": [NO_SOURCE.format("see the map")] * (not solution.sources)}
     sources = [
-        replace(own, amplitude=own.amplitude / scale)
-        for own in sorted(solution.sources, key=lambda own: -own.energy)
+        replace(source, amplitude=source.amplitude / scale)
+        for source in sorted(solution.sources, key=lambda source: -source.energy)
     ]
     solution = replace(
         solution,
@@ -189,7 +189,7 @@ def _judged(prepared: Prepared, scale: float) -> tuple[Solution, dict[str, list[
     if shares.max() > max(0.5, 1 - left - DIPOLAR):
         name = prepared.channels.names[shares.argmax()]
         findings["sensors"] = [f"the map is mostly the single channel {name}: check it"]
-    elif np.all((is_outside | (sizes > BLINK)) & (to_eyes < NEAR_EYES)):
+    elif np.all((is_outside | (sizes > BLINK)) & (to_eyes < EYES_TO_RIM)):
         findings["artefact"] = ["the map looks like the eyes: exclude the component"]
     elif np.all(is_outside & (dipoles.positions[:, 2] < floor)):
         findings["artefact"] = [

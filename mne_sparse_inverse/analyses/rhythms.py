@@ -50,11 +50,12 @@ def steady_sources(
     residual = problem.data - solution.fitted
     findings = [
         Finding(
-            own,
-            own.topographies[0] + residual @ own.amplitude / np.sum(own.amplitude**2),
+            source,
+            source.topographies[0]
+            + residual @ source.amplitude / np.sum(source.amplitude**2),
             p,
         )
-        for own, p in zip(sources, source_p_values(problem, sources))
+        for source, p in zip(sources, source_p_values(problem, sources))
     ]
     return replace(setup, problem=problem), findings
 
@@ -85,8 +86,8 @@ def changed_sources(
         p_value = max(p_value, change.p_value)
         new = _fitted(problem, prior, change.pattern, found, p_value)
         # The dipoles and not their pattern, which may hold another source too.
-        found = np.vstack([found, *(own.source.topographies[0] for own in new)])
-        places = np.reshape([own.source.position for own in findings], (-1, 3))
+        found = np.vstack([found, *(finding.source.topographies[0] for finding in new)])
+        places = np.reshape([finding.source.position for finding in findings], (-1, 3))
         for finding in new:
             gaps = np.linalg.norm(places - finding.source.position, axis=1)
             if gaps.min(initial=np.inf) > SAME_PLACE:

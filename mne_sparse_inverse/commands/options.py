@@ -75,7 +75,7 @@ def add_method(parser: Any, default: str | None = "auto") -> None:
 
 def given_fields(arguments: Namespace) -> dict[str, Any]:
     """Return the fields of a job that were given."""
-    values = {own.name: getattr(arguments, own.name, None) for own in fields(Job)}
+    values = {field.name: getattr(arguments, field.name, None) for field in fields(Job)}
     return {name: value for name, value in values.items() if value is not None}
 
 

@@ -33,7 +33,9 @@ def find_root(path: Path) -> Path | None:
     is_named = path.name.startswith("sub-") and path.parent.name in DATATYPES
     if not is_named or not path.name.split(".")[0].endswith(f"_{path.parent.name}"):
         return None
-    roots = (own.parent for own in path.parents[:3] if own.name.startswith("sub-"))
+    roots = (
+        folder.parent for folder in path.parents[:3] if folder.name.startswith("sub-")
+    )
     return next(roots, None)
 
 
@@ -53,7 +55,7 @@ def sidecars(path: Path) -> list[Path]:
     root, path = find_root(path), path.absolute()
     if root is None:
         return []
-    own = set(path.name.split("_")[:-1])
+    entities = set(path.name.split("_")[:-1])
     return [
         file
         for folder in path.parents
@@ -61,7 +63,9 @@ def sidecars(path: Path) -> list[Path]:
         for file in sorted(folder.iterdir())
         if file.suffix in (".tsv", ".json")
         and not file.name.startswith(("participants", "dataset_description"))
-        and all(e in own or e.startswith("space-") for e in file.name.split("_")[:-1])
+        and all(
+            e in entities or e.startswith("space-") for e in file.name.split("_")[:-1]
+        )
     ]
 
 

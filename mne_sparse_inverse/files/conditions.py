@@ -38,7 +38,11 @@ def match_events(names: Sequence[str], wanted: Sequence[str], path: Path) -> lis
     for name in wanted:
         for spelling in (str, lambda text: "".join(text.split()).casefold()):
             tags = set(spelling(name).split("/"))
-            if found := {own for own in names if tags <= {*spelling(own).split("/")}}:
+            if found := {
+                candidate
+                for candidate in names
+                if tags <= {*spelling(candidate).split("/")}
+            }:
                 break
         else:
             raise ValueError(
@@ -84,11 +88,11 @@ def subtract(first: Any, second: Any) -> Any:
         return subtract(first.average("all"), second.average("all"))
     means = [
         np.array(
-            [group.mean(axis=0) for group in np.array_split(own.get_data(), count)]
+            [group.mean(axis=0) for group in np.array_split(epochs.get_data(), count)]
         )
-        for own in (first, second)
+        for epochs in (first, second)
     ]
-    name = " - ".join(" + ".join(own.event_id) for own in (first, second))
+    name = " - ".join(" + ".join(epochs.event_id) for epochs in (first, second))
     return mne.EpochsArray(
         means[0] - means[1],
         first.info,

@@ -87,7 +87,7 @@ def _read_fif(path: Path) -> Contents:
 
 
 def _read_averages(path: Path) -> list[mne.Evoked]:
-    averages = [own for own in mne.read_evokeds(path) if own.kind == "average"]
+    averages = [evoked for evoked in mne.read_evokeds(path) if evoked.kind == "average"]
     if not averages:
         raise ValueError("it holds no average")
     return averages
@@ -133,7 +133,7 @@ def _events_at_zero(path: Path) -> tuple[Any, Any]:
     if not all(found):
         return None, None
     names, codes = np.unique(
-        ["/".join(dict.fromkeys(own)) for own in found], return_inverse=True
+        ["/".join(dict.fromkeys(labels)) for labels in found], return_inverse=True
     )
     samples = np.round(np.arange(count) * header["pnts"] + max(lead, 0)).astype(int)
     return np.c_[samples, 0 * codes, codes + 1], {
@@ -179,10 +179,10 @@ def _read_egi(path: Path) -> Contents:
         return averages
     raw = _read_raw(path)
     names, segments = zip(
-        *((name, own) for name, listed in categories.items() for own in listed)
+        *((name, segment) for name, listed in categories.items() for segment in listed)
     )
     starts, zeros, stops = (
-        np.array([own[key] for own in segments]) * raw.info["sfreq"] / 1e6
+        np.array([segment[key] for segment in segments]) * raw.info["sfreq"] / 1e6
         for key in EGI_TIMES
     )
     length, lead = round(min(stops - starts)), min(zeros - starts)

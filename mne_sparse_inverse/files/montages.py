@@ -56,7 +56,7 @@ def place_electrodes(info: mne.Info, name: str, has_frame: bool) -> None:
         )
     if ours and not pairs:
         cure = "Give a montage with the recording's names"
-        if all("-" in own for own in ours[:3]):
+        if all("-" in channel for channel in ours[:3]):
             cure += "; if they are bipolar derivations, use the referential recording"
         raise ValueError(
             f"--montage {name} has none of the recording's electrodes: it has "
@@ -65,7 +65,7 @@ def place_electrodes(info: mne.Info, name: str, has_frame: bool) -> None:
         )
     fiducials = read_fiducials(montage)
     renamed = mne.channels.make_dig_montage(
-        {own: positions[other] for own, other in pairs.items()},
+        {channel: positions[other] for channel, other in pairs.items()},
         *([] if fiducials is None else fiducials),
         hsp=montage.get_positions()["hsp"],
         coord_frame="head",
@@ -86,7 +86,7 @@ def _by_cap_order(montage: str, ours: list[str], theirs: list[str]) -> dict[str,
         f"Taking BioSemi's A1, A2, ... for {', '.join(theirs[:2])}, ..., in the order "
         f"of {montage}"
     )
-    return {own: labels[label] for own, label in pairs.items()}
+    return {channel: labels[label] for channel, label in pairs.items()}
 
 
 def leave_out_unplaced(info: mne.Info, montage: str | None) -> None:

@@ -65,7 +65,7 @@ def publish(stage: Path, folder: Path) -> None:
     for name in names:
         (stage / name).replace(folder / name)
     if any(name.startswith("result") for name in names):
-        numbered = (path.name for own in NUMBERED for path in folder.glob(own))
+        numbered = (path.name for pattern in NUMBERED for path in folder.glob(pattern))
         earlier = ["result.h5", "clusters.tsv", *ESTIMATES, *numbered]
         for name in set(earlier) - set(names):
             (folder / name).unlink(missing_ok=True)

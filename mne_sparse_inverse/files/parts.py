@@ -35,9 +35,11 @@ def _beside(path: Path) -> list[Path]:
         patterns.append(f"{stem.removesuffix('_meg')}_*.[tj]s*")
     if "," in path.name:  # 4D
         patterns += ["config", "hs_file"]
-    found = [own for pattern in patterns for own in folder.glob(pattern)]
+    found = [match for pattern in patterns for match in folder.glob(pattern)]
     found += [
-        own for own in folder.glob(f"{stem}.*") if own.suffix.lower() in SAME_STEM
+        sibling
+        for sibling in folder.glob(f"{stem}.*")
+        if sibling.suffix.lower() in SAME_STEM
     ]
     if suffix in (".sqd", ".con"):
         found += [
@@ -47,7 +49,9 @@ def _beside(path: Path) -> list[Path]:
         ]
     if suffix == ".set":  # its samples may be in any file that no other claims
         samples = folder.glob("*.fdt")
-        found += [own for own in samples if not own.with_suffix(".set").exists()]
+        found += [
+            sibling for sibling in samples if not sibling.with_suffix(".set").exists()
+        ]
     return found
 
 

@@ -55,9 +55,9 @@ def _from_table(text: str, path: Path) -> mne.channels.DigMontage:
         return sum(read_number(cell) is not None for _, cells in rows for cell in cells)
 
     tables = [split_rows(text, delimiter, path) for delimiter in "\t;,"]
-    tables.append([(k, own.split()) for k, own in enumerate(text.splitlines(), 1)])
+    tables.append([(k, line.split()) for k, line in enumerate(text.splitlines(), 1)])
     # By whole rows, since a decimal comma splits into more numbers than it is.
-    rows = max(tables, key=lambda own: sum(n_numbers([row]) >= 3 for row in own))
+    rows = max(tables, key=lambda table: sum(n_numbers([row]) >= 3 for row in table))
     first = next((k for k, row in enumerate(rows) if n_numbers([row]) >= 3), None)
     if first is None:
         raise ValueError("no row holds a name and its x, y and z")
@@ -67,8 +67,8 @@ def _from_table(text: str, path: Path) -> mne.channels.DigMontage:
     positions: dict[str, np.ndarray] = {}
     for number, cells in rows[first:]:
         name, *texts = ((cells + [""] * max(columns))[k] for k in columns)
-        place = [read_number(own) for own in texts]
-        if any(own.lower() in MISSING for own in texts) or place == [None] * 3:
+        place = [read_number(text) for text in texts]
+        if any(text.lower() in MISSING for text in texts) or place == [None] * 3:
             continue
         if None in place or not name or name in positions:
             raise ValueError(f"row {number} is not a new name with its x, y and z")

@@ -128,7 +128,7 @@ def remove_offset(
     quiet = raw.get_data(picks, span.start, span.stop, "omit", verbose="error")
     if quiet.size:
         offsets = dict(zip(picks, (np.mean if noise_window else np.median)(quiet, 1)))
-        raw.apply_function(lambda own, ch_idx: own - offsets[ch_idx], picks)
+        raw.apply_function(lambda signal, ch_idx: signal - offsets[ch_idx], picks)
         logger.info("Removed each channel's offset from the continuous data.")
     return raw
 
@@ -150,11 +150,11 @@ def check_length(inst: Any, tmin: float | None, tmax: float | None) -> None:
 def _pick_averages(
     averages: list[mne.Evoked], condition: str | None, events: Sequence[str], path: Path
 ) -> mne.Evoked:
-    names = [own.comment or "" for own in averages]
+    names = [evoked.comment or "" for evoked in averages]
     if not events:
         return averages[choose_condition(names, condition, path)].copy()
     chosen = match_events(names, events, path)
-    picked = [own for own, name in zip(averages, names) if name in chosen]
+    picked = [evoked for evoked, name in zip(averages, names) if name in chosen]
     return mne.combine_evoked(picked, "nave") if picked[1:] else picked[0].copy()
 
 

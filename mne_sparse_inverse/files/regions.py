@@ -21,14 +21,16 @@ def region_mask(
 ) -> np.ndarray:
     """Mark the points of regions such as ``precentral-lh``, or ``precentral``."""
     regions = name_points(forward, subject, subjects_dir)
-    known = {own: _parts(own) for own in set(regions) - {"unknown"}}
+    known = {region: _parts(region) for region in set(regions) - {"unknown"}}
     chosen: list[str] = []
     for name in (
-        [own.strip() for own in names.split("|")] if isinstance(names, str) else names
+        [part.strip() for part in names.split("|")] if isinstance(names, str) else names
     ):
         side, bare = _parts(name)
         found = [
-            n for n, own in known.items() if own[1] == bare and side in ("", own[0])
+            n
+            for n, parts in known.items()
+            if parts[1] == bare and side in ("", parts[0])
         ]
         if not found:
             close = get_close_matches(name, known, 5, 0.3)

@@ -52,7 +52,10 @@ def brainvision_segments(raw: mne.io.BaseRaw, header: Path) -> Contents:
     """Follow the "Time 0" markers, of which each segment has one."""
     marks = raw.annotations
     is_zero = np.array(
-        ["time 0" in own.lower().split("/") for own in marks.description]
+        [
+            "time 0" in description.lower().split("/")
+            for description in marks.description
+        ]
     )
     if not is_zero.any():
         return raw
@@ -86,5 +89,9 @@ def ctf_segments(read: Callable[..., mne.io.BaseRaw], folder: Path) -> Contents:
 def _marker_at(raw: mne.io.BaseRaw, sample: float) -> str:
     marks = raw.annotations
     is_there = np.abs((marks.onset - raw.first_time) * raw.info["sfreq"] - sample) < 1.5
-    names = {own for own in marks.description[is_there] if not NO_EVENTS.match(own)}
+    names = {
+        description
+        for description in marks.description[is_there]
+        if not NO_EVENTS.match(description)
+    }
     return "/".join(sorted(names)) or "segment"

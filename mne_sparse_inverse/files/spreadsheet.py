@@ -134,17 +134,17 @@ def _check_quotes(text: str, delimiter: str, n_columns: int, path: Path) -> None
     dialect: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
     reader, first = csv.reader(lines, **dialect), 0
     for cells in reader:
-        own, first = lines[first : reader.line_num], reader.line_num
+        taken, first = lines[first : reader.line_num], reader.line_num
         is_open = any(
             "\n" in cell.strip() and 0 < n_columns - 1 <= cell.count(delimiter)
             for cell in cells
         )
         try:
-            list(csv.reader(own * (len(own) > 1), strict=True, **dialect))
+            list(csv.reader(taken * (len(taken) > 1), strict=True, **dialect))
         except csv.Error:
             is_open = True
         if is_open:
             raise ValueError(
-                f"{path}, line {first - len(own) + 1}: a quotation is left open, and "
+                f"{path}, line {first - len(taken) + 1}: a quotation is left open, and "
                 "takes in the rows below. Close it, or remove the quotation mark."
             )

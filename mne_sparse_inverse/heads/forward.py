@@ -95,11 +95,11 @@ def make_forward(
     if is_built_in and trans is None and bem is None:
         forward, lines = remembered((sensor_key(info), spacing), lambda: _logged(make))
         # One cap may serve many recordings, whose other details the forward holds too.
-        own = {
+        details = {
             "bads": [n for n in info["bads"] if n in forward.ch_names],
             "meas_id": info["file_id"],
         }
-        forward["info"] = mne.Info({**forward["info"], **own})
+        forward["info"] = mne.Info({**forward["info"], **details})
         for line in lines:
             mne.utils.logger.info(line)
     else:

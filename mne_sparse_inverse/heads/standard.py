@@ -26,7 +26,9 @@ LAYOUTS = (
 
 def standard_montage(name: str) -> mne.channels.DigMontage | None:
     """Make a montage of MNE's by any of its names, in any letter case."""
-    known = {own.lower(): own for own in mne.channels.get_builtin_montages()}
+    known = {
+        builtin.lower(): builtin for builtin in mne.channels.get_builtin_montages()
+    }
     name = name.lower()
     for spelling in (name, name.replace(*RENAMED), name.replace(*RENAMED[::-1])):
         if spelling in known:

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 
 from .channels import examples, match_names
+from .fourier import SEGMENT, read_spectrum, segment_length
 from .recording import Recording, find_baseline, find_samples, read_samples
-from .spectra import SEGMENT, read_spectrum, segment_length
 
 MIN_UNITS = 2  # in each set, to show how power varies
 WIDE = 10.0  # Hz: a band that can spare the bins of both mains frequencies

@@ -160,7 +160,16 @@ def _check_referential(info: mne.Info, is_eeg: np.ndarray, is_used: np.ndarray) 
     is_bipolar = np.array(
         [ch["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR for ch in info["chs"]]
     )
-    if len({own for own, counts in zip(references, is_eeg) if counts and own}) > 1:
+    if (
+        len(
+            {
+                reference
+                for reference, counts in zip(references, is_eeg)
+                if counts and reference
+            }
+        )
+        > 1
+    ):
         is_bipolar |= np.array(references, bool)
     is_bipolar &= is_eeg & (is_used | ~is_used.any())
     if is_bipolar.any():

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 
-from ..noise.sensors import find_bridges, noise_covariances
+from ..noise.modalities import find_bridges, noise_covariances
 from .channels import Channels, examples
 from .samples import Samples
 

@@ -58,10 +58,12 @@ def read_midline(prepared: Prepared) -> Midline:
     Without an anatomy, the MRI's frame is the head's.
     """
     plane = _mri_midline(prepared.space)
-    surfaces = [own["rr"] for own in prepared.forward["src"] if own["type"] == "surf"]
+    surfaces = [
+        part["rr"] for part in prepared.forward["src"] if part["type"] == "surf"
+    ]
     if len(surfaces) != 2:
         return plane
-    centres = np.array([own.mean(axis=0) for own in surfaces])
+    centres = np.array([surface.mean(axis=0) for surface in surfaces])
     left, right = apply_trans(forward_to_head(prepared.forward), centres)
     normal, middle = (right - left) / np.linalg.norm(right - left), (left + right) / 2
     tilt = BRAIN_RADIUS * np.linalg.norm(normal - plane.normal)

@@ -20,14 +20,14 @@ def normal_spread(src: mne.SourceSpaces) -> np.ndarray:
 
 def read_mesh(forward: mne.Forward, space: SourceSpace) -> Mesh | None:
     """Sum the dense cortex up for each source point; None if there is no cortex."""
-    surfaces = [own for own in forward["src"] if own["type"] == "surf"]
-    if not surfaces or any(own.get("tris") is None for own in surfaces):
+    surfaces = [part for part in forward["src"] if part["type"] == "surf"]
+    if not surfaces or any(surface.get("tris") is None for surface in surfaces):
         return None
     cells, tris = _joined(surfaces)
     owned, n_points = np.flatnonzero(cells >= 0), len(space.positions)
     affine = forward_to_head(forward)
-    vertices = apply_trans(affine, np.vstack([own["rr"] for own in surfaces]))
-    normals = np.vstack([own["nn"] for own in surfaces]) @ affine[:3, :3].T
+    vertices = apply_trans(affine, np.vstack([surface["rr"] for surface in surfaces]))
+    normals = np.vstack([surface["nn"] for surface in surfaces]) @ affine[:3, :3].T
     sides = vertices[tris[:, 1:]] - vertices[tris[:, :1]]
     thirds = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1) / 6
     shares = np.bincount(tris.ravel(), np.repeat(thirds, 3), len(cells))
@@ -47,13 +47,15 @@ def read_mesh(forward: mne.Forward, space: SourceSpace) -> Mesh | None:
 def _joined(surfaces: list[dict]) -> tuple[np.ndarray, np.ndarray]:
     """Return each vertex's source point, and the triangles, of both hemispheres."""
     cells, tris, n_points = list[np.ndarray](), [], 0
-    for own in surfaces:
-        tris.append(own["tris"] + sum(map(len, cells)))
-        points = np.full(len(own["rr"]) + 1, -1)  # the last is for vertices of none
-        points[own["vertno"]] = n_points + np.arange(len(own["vertno"]))
-        n_points += len(own["vertno"])
+    for surface in surfaces:
+        tris.append(surface["tris"] + sum(map(len, cells)))
+        points = np.full(len(surface["rr"]) + 1, -1)  # the last is for vertices of none
+        points[surface["vertno"]] = n_points + np.arange(len(surface["vertno"]))
+        n_points += len(surface["vertno"])
         cells.append(
-            points[_owners(own, MESH_REACH)] if len(own["vertno"]) else points[1:]
+            points[_owners(surface, MESH_REACH)]
+            if len(surface["vertno"])
+            else points[1:]
         )
     return np.concatenate(cells), np.vstack(tris)
 

@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..noise.sensors import Modality
+from ..noise.modalities import Modality
 from .channels import KINDS, Channels
 
 

@@ -77,7 +77,7 @@ class Run:
     """A method with its checked options, ready for any number of problems."""
 
     adapter: Adapter
-    own: dict[str, Any]
+    specific: dict[str, Any]
     common: dict[str, Any]  # those of ``make_setup``
     pick_ori: str | None
     verbose: Any
@@ -87,23 +87,28 @@ class Run:
     def of(cls, adapter: Adapter, options: dict[str, Any]) -> "Run":
         """Check the options, and fill in the defaults."""
         name = adapter.__name__
-        own = {option.name: option.default for option in _own_options(adapter)}
-        check_names(name, options, [*own, *COMMON])
-        defaults = own | COMMON
+        specific = {option.name: option.default for option in _own_options(adapter)}
+        check_names(name, options, [*specific, *COMMON])
+        defaults = specific | COMMON
         given = [
             k
             for k, v in options.items()
             if v is not defaults[k]
             and not (isinstance(v, str | int | float) and v == defaults[k])
         ]
-        own |= {key: options[key] for key in own if key in options}
+        specific |= {key: options[key] for key in specific if key in options}
         common = {key: options.get(key, default) for key, default in COMMON.items()}
         for option in _options(adapter):
             check_option(
-                name, option.name, option.annotation, (own | common)[option.name]
+                name, option.name, option.annotation, (specific | common)[option.name]
             )
         return cls(
-            adapter, own, common, common.pop("pick_ori"), common.pop("verbose"), given
+            adapter,
+            specific,
+            common,
+            common.pop("pick_ori"),
+            common.pop("verbose"),
+            given,
         )
 
     @property
@@ -114,10 +119,10 @@ class Run:
 
     def solve(self, prepared: Prepared) -> tuple[Prepared, Solution]:
         """Solve a problem, which is returned with the sensors' error counted in."""
-        if not _is_printed(self.own):
+        if not _is_printed(self.specific):
             problem = prepared.problem.with_sensor_error(prepared.least_sensor_error)
             prepared = replace(prepared, problem=problem)
-        solution = self.adapter(prepared, **self.own)
+        solution = self.adapter(prepared, **self.specific)
         if not solution.converged:
             mne.utils.warn(
                 f"{self.adapter.__name__} did not converge: {solution.advice}"
@@ -130,9 +135,11 @@ class Run:
         """Return to MNE objects, with the options that were used."""
         check_pick_ori(self.pick_ori, prepared.space)
         times, ranks = prepared.evoked.times, prepared.problem.noise.whitening.ranks
-        used = self.own | self.common | {"tmin": times[0], "tmax": times[-1]}
+        used = self.specific | self.common | {"tmin": times[0], "tmax": times[-1]}
         used |= {"pick_ori": self.pick_ori, "rank": ranks} | solution.options
-        found = {key: used.pop(key) for key in solution.options if key not in self.own}
+        found = {
+            key: used.pop(key) for key in solution.options if key not in self.specific
+        }
         name = self.adapter.__name__
         if (ica := used.pop("cleaned_by")) is not None:
             found["n_components_removed"] = len(ica.exclude)
@@ -140,7 +147,7 @@ class Run:
             prepared, solution, name, plain(used), plain(found), verdict
         )
         is_set = any(
-            self.own.get(key) is not None for key in ("n_sources", "threshold")
+            self.specific.get(key) is not None for key in ("n_sources", "threshold")
         )
         is_tested = not is_set and bool(used.get("refit", True))
         return replace(record, is_tested=is_tested, given=self.given)

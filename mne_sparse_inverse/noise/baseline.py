@@ -46,7 +46,9 @@ def baseline_excess(baseline: np.ndarray, parts: list[np.ndarray]) -> float:
     """
     signs = np.resize([1.0, -1.0], len(parts[0]))
     signs -= signs.mean()
-    noise = np.hstack([np.tensordot(signs / len(signs), own, 1) for own in parts[::-1]])
+    noise = np.hstack(
+        [np.tensordot(signs / len(signs), part, 1) for part in parts[::-1]]
+    )
     length = min(noise.shape[1], baseline.shape[1])
     if min(length, len(noise)) < 3 * ANTICIPATION:
         return 1.0

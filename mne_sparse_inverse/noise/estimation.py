@@ -7,7 +7,7 @@ from scipy.fft import dct
 
 from .algebra import side_by_side
 from .baseline import baseline_excess, holds_noise
-from .sensors import Modality
+from .modalities import Modality
 from .shrinkage import independent_share, second_moment, split
 from .significance import Tail
 from .spectra import HeldOut, Spectra, held_out_stretches
@@ -92,10 +92,10 @@ def noise_from_trials(observed: Observed, trials: Trials) -> Noise:
     window = trials.response(trials.window, weights)
     cosines = [replicates(trials, part, weights) for part in trials.parts]
     quiet = (
-        without_response(own, trials.response(part, weights), len(trials))
-        for own, part in zip(cosines, trials.parts)
+        without_response(coefficients, trials.response(part, weights), len(trials))
+        for coefficients, part in zip(cosines, trials.parts)
     )
-    samples = np.concatenate([balanced(own, trials.sfreq) for own in quiet], axis=2)
+    samples = np.concatenate([balanced(part, trials.sfreq) for part in quiet], axis=2)
     labels = _fold_labels(len(samples), samples.shape[2])
     sizes = np.bincount(labels.ravel())
     sums = [
@@ -193,13 +193,13 @@ def _learn(
 ) -> tuple[Whitening, float]:
     blocks, prior = {}, observed.covariance
     for name, modality in observed.modalities.items():
-        own = np.ix_(modality.rows, modality.rows)
+        square = np.ix_(modality.rows, modality.rows)
         blocks[name] = from_moments(
             modality,
-            moment[own],
-            [(train[own], test[own]) for train, test in folds],
+            moment[square],
+            [(train[square], test[square]) for train, test in folds],
             samples[modality.rows],
-            None if prior is None else prior[own],
+            None if prior is None else prior[square],
             None if fields is None else fields[modality.rows],
         )
     shrinkage = max(block.shrinkage for block in blocks.values())

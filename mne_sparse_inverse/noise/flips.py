@@ -67,13 +67,13 @@ class Flips:
 
         ``fitted`` is the p-value from a tail, for a score beyond those of all flips.
         """
-        own = np.full((2, 1), np.inf)
+        observed = np.full((2, 1), np.inf)
         if field is not None:
             filters = self._filters(self._whitener @ field[:, None], stronger, 1)
-            own = self._scores(filters, self._signs[:1])
+            observed = self._scores(filters, self._signs[:1])
         for n_flips in STAGES:
             scans = self._scan(stronger, n_flips)
-            credited = np.minimum(scans[:, :1], own / SAME_ACTIVITY)
+            credited = np.minimum(scans[:, :1], observed / SAME_ACTIVITY)
             scores = _combined(np.hstack([scans, credited]), scans)
             above, scores = _count_above(scores[:-1], scores[-1]), scores[:-1]
             is_resolved = len(scores) * self._false_alarm >= 2

@@ -39,8 +39,8 @@ def uneventful(baselines: np.ndarray, windows: np.ndarray, sfreq: float) -> np.n
     kept = np.ones(baselines.shape[::2], bool)
     scales = reciprocal(baselines.std(axis=(0, 2)))[:, None]
     before, during = (
-        scales * own - np.mean(scales * own, 1, keepdims=True)
-        for own in (baselines, windows)
+        scales * stretches - np.mean(scales * stretches, 1, keepdims=True)
+        for stretches in (baselines, windows)
     )
     maps = during[..., np.sum(during.mean(axis=0) ** 2, axis=0).argmax()]
     others = unit_rows(unit_rows(maps).sum(axis=0) - unit_rows(maps))
@@ -61,8 +61,8 @@ def pooled(baselines: np.ndarray, kept: np.ndarray, length: int) -> np.ndarray:
     """
     n_times, parts, whole = baselines.shape[2], [], []
     ends = [
-        baselines[..., own].mean(axis=2, keepdims=True)
-        for own in (slice(length), slice(-length, None))
+        baselines[..., end].mean(axis=2, keepdims=True)
+        for end in (slice(length), slice(-length, None))
     ]
     for stop in range(n_times, length - 1, -length):
         span = slice(stop - length, stop)
@@ -81,7 +81,7 @@ def measured_by_stretch(noise: Noise, samples: np.ndarray, length: int) -> Noise
     if folds and count:
         parts = [(white[:, -count:], folds[0]), (white[:, :count], folds[1])]
     held_out = tuple(
-        held_out_stretches(own, length, fold, length) for own, fold in parts
+        held_out_stretches(part, length, fold, length) for part, fold in parts
     )
     # Single trials have heavy tails, which the stretches' own scores show.
     return replace(noise, held_out=held_out, baseline=white)

@@ -141,11 +141,11 @@ def measure_spectra(
     nothing = np.zeros(n_times, int), np.zeros((0, n_dims, n_dims))
     if not held_out:
         return Spectra(ones, ones, 1e6 * ones, *nothing)
-    cosines = np.concatenate([_normalized(own, probes) for own in held_out])
-    count = sum(own.n_stretches for own in held_out)
+    cosines = np.concatenate([_normalized(fold, probes) for fold in held_out])
+    count = sum(fold.n_stretches for fold in held_out)
     metric = probes.average.T @ probes.average
     along = np.mean(np.vecdot(cosines @ metric, cosines), axis=0)
-    overall = np.mean([own.power for own in held_out], axis=0)
+    overall = np.mean([fold.power for fold in held_out], axis=0)
     if not along.any():
         return Spectra(ones, ones, 1e6 * ones, *nothing)
     if not held_out[0].is_window:  # a corrected baseline has no mean left to show
@@ -153,8 +153,8 @@ def measure_spectra(
     along, overall = _smooth(along, count), _smooth(overall, count)
 
     length = len(along)
-    own = Spectra(along, overall, along, *nothing)
-    bands, covariances = _band_covariances(cosines, own, count, probes)
+    unshrunk = Spectra(along, overall, along, *nothing)
+    bands, covariances = _band_covariances(cosines, unshrunk, count, probes)
     places = np.arange(n_times) * length / n_times
     along, overall = (np.interp(places, np.arange(length), v) for v in (along, overall))
     worth = count * length / n_times * ones
@@ -196,11 +196,11 @@ def _band_covariances(
     labels, covariances = band_labels(count * variances), []
     identity = np.eye(white.shape[2])
     for band in range(labels[-1] + 1):
-        own = variances[labels == band]
+        in_band = variances[labels == band]
         samples = white[:, labels == band].reshape(-1, len(identity))
-        moment = samples.T @ samples / (len(white) * own.sum())
+        moment = samples.T @ samples / (len(white) * in_band.sum())
         spread = np.var(np.sum((probes.fields[::5] @ moment) * probes.fields[::5], 1))
-        chance = 2 * np.sum(own**2) / (count * own.sum() ** 2)
+        chance = 2 * np.sum(in_band**2) / (count * in_band.sum() ** 2)
         trust = max(1 - chance / max(spread, 1e-12), 0) / (1 + chance)
         covariances.append(trust * moment + (1 - trust) * identity)
     return labels, np.array(covariances)

@@ -73,7 +73,7 @@ def inverse_powers(parts: list[np.ndarray]) -> np.ndarray:
     All of those drift the same way, back from a blink, and their mean is a source.
     """
     whitener = rough_whitener(np.hstack([side_by_side(part) for part in parts]))
-    power = np.sum([np.sum((whitener @ own) ** 2, axis=(1, 2)) for own in parts], 0)
+    power = np.sum([np.sum((whitener @ part) ** 2, axis=(1, 2)) for part in parts], 0)
     if not np.median(power):
         return np.ones(len(power))
     # A trial far quieter than the others is a gap in the recording.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag, null_space
 
 from .algebra import project, spectrum, unit_rows
+from .modalities import Modality
 from .rank import count_dimensions, occupied_subspace
-from .sensors import Modality
 from .shrinkage import (
     ENOUGH,
     oracle_intensity,
@@ -61,7 +61,9 @@ def join(
             "Nothing is left of the noise after projection. Use more channels, and a "
             "noise_cov that is not zero."
         )
-    order = np.argsort(np.concatenate([own.rows for own in modalities.values()]))
+    order = np.argsort(
+        np.concatenate([modality.rows for modality in modalities.values()])
+    )
     inward = block_diag(*(block.inward for block in blocks.values()))[:, order]
     outward = block_diag(*(block.outward for block in blocks.values()))[order]
     scales = np.sqrt(np.concatenate([np.diag(b.covariance) for b in blocks.values()]))

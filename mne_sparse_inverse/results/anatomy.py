@@ -99,11 +99,15 @@ class Anatomy:
         if self.folder is None or space.kind not in ("surface", "mixed"):
             return
         places = apply_trans(space.head_to_mri, space.positions)
-        places = np.split(places, np.cumsum([len(own) for own in space.vertices]))
-        for hemi, vertices, own in zip(("lh", "rh"), space.vertices, places):
+        places = np.split(
+            places, np.cumsum([len(numbers) for numbers in space.vertices])
+        )
+        for hemi, vertices, hemi_places in zip(("lh", "rh"), space.vertices, places):
             paths = [self.folder / "surf" / f"{hemi}.{s}" for s in ("white", "pial")]
             is_known = len(vertices) and paths[0].exists()
-            if is_known and not any(_lies_on(path, vertices, own) for path in paths):
+            if is_known and not any(
+                _lies_on(path, vertices, hemi_places) for path in paths
+            ):
                 raise SurfacesDiffer(
                     f"The surfaces differ: the forward's points do not lie on "
                     f"{paths[0]}. Use the reconstruction that it was made on, or make "

@@ -75,8 +75,8 @@ def read_lut(lut: str | PathLike | Mapping) -> dict[int, str]:
     if {"index", "name"} <= set(header):
         cells = ((line + "\t" * len(header)).split("\t") for line in lines[1:])
         rows = [
-            [own[header.index(key)].strip() for key in ("index", "name")]
-            for own in cells
+            [cell[header.index(key)].strip() for key in ("index", "name")]
+            for cell in cells
         ]
     table = {int(row[0]): row[1] for row in rows if row[1:] and row[0].isdecimal()}
     if not table:

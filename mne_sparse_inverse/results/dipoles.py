@@ -30,8 +30,8 @@ def make_dipoles(record: Record) -> list[mne.Dipole]:
             axes[k],
             gof,
             conf={
-                name: np.full(len(times), own)
-                for name, own in _limits(record, k).items()
+                name: np.full(len(times), limit)
+                for name, limit in _limits(record, k).items()
             },
             khi2=rank * record.residual_power,
             nfree=np.full(len(times), rank),

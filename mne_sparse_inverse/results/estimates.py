@@ -47,7 +47,7 @@ class Image:
         """Make an estimate on these points alone."""
         active = np.isin(np.arange(len(space.positions)), self.points)
         masks = np.split(active, np.cumsum([len(v) for v in space.vertices])[:-1])
-        vertices = [own[mask] for own, mask in zip(space.vertices, masks)]
+        vertices = [numbers[mask] for numbers, mask in zip(space.vertices, masks)]
         return self._estimate(space, vertices, self.values.copy())
 
     def dense(self, space: SourceSpace) -> Estimate:
@@ -60,7 +60,9 @@ class Image:
         )
         values = np.zeros(shape)
         values[self.points] = self.values
-        return self._estimate(space, [own.copy() for own in space.vertices], values)
+        return self._estimate(
+            space, [numbers.copy() for numbers in space.vertices], values
+        )
 
     def _estimate(
         self, space: SourceSpace, vertices: list[np.ndarray], values: np.ndarray

@@ -79,7 +79,7 @@ def _cortical_matrix(
     for subject in (target, anatomy):
         spheres = [subject.file(f"surf/{hemi}.sphere.reg") for hemi in ("lh", "rh")]
     ours = space.vertices[:2]
-    padded = [_padded(own, sphere) for own, sphere in zip(ours, spheres)]
+    padded = [_padded(hemisphere, sphere) for hemisphere, sphere in zip(ours, spheres)]
     blank = mne.SourceEstimate(np.zeros((sum(map(len, padded)), 1)), padded, 0, 1)
     found = mne.compute_source_morph(
         blank,

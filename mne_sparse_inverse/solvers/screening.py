@@ -37,7 +37,7 @@ def find_pulses(problem: Problem, sfreq: float) -> np.ndarray:
         problem.false_alarm, n_times
     )
     is_raised[1:-1] |= is_raised[:-2] & is_raised[2:]  # ringing passes through zero
-    spans = [own[0] for own in find_objects(label(is_raised)[0])]
+    spans = [box[0] for box in find_objects(label(is_raised)[0])]
     pulses = np.zeros(n_times, bool)
     for span in sorted(spans, key=lambda span: -power[span].sum())[:MAX_PULSES]:
         length = span.stop - span.start

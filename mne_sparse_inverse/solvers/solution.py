@@ -108,7 +108,9 @@ def group_solution(problem: Problem, groups: list[Group], **extras: Any) -> Solu
     nothing = np.zeros((0, problem.gain.shape[1], problem.data.shape[1]))
     points = np.concatenate([np.zeros(0, int), *(group[0] for group in groups)])
     currents = np.concatenate([nothing, *(group[1] for group in groups)])
-    sources = [summarize(problem, own, part, None, n) for own, part, n in groups]
+    sources = [
+        summarize(problem, members, part, None, n) for members, part, n in groups
+    ]
     fitted = field_of(problem.gain[points], currents)
     return Solution(points, currents, sources, fitted, **extras)
 

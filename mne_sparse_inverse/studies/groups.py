@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..analyses.group import Loader, Mapper, solve_group
 from ..files.outputs import OUTPUTS, set_aside
-from ..methods.table import Localization
+from ..methods.localizing import Localization
 from .job import Job
 from .loading import load_inputs
 from .manifest import Entry

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..files.bids import find_recordings
 from ..files.spreadsheet import Row, read_table
-from ..methods.table import METHODS
+from ..methods.registry import METHODS
 from .cells import TEMPLATE, read_field, read_settings
 from .job import NAMES, PAIRS, PATHS, Job
 from .settings import settable

@@ -93,7 +93,9 @@ def _run_on_cluster(
     """Submit every job at once, which also tells an adaptive cluster to grow."""
     from distributed import KilledWorker, as_completed
 
-    names = {client.submit(work, own, folder, pure=False): own.name for own in entries}
+    names = {
+        client.submit(work, entry, folder, pure=False): entry.name for entry in entries
+    }
     for future in as_completed(names):
         try:
             yield future.result()

@@ -5,7 +5,8 @@ import inspect
 from typing import Any
 
 from ..methods.checks import check_option
-from ..methods.table import AUTOMATIC, FUNCTIONS, GUIDED, localize
+from ..methods.localizing import localize
+from ..methods.registry import AUTOMATIC, FUNCTIONS, GUIDED
 
 WORDS = {"none": None, "true": True, "false": False}
 LOG_LEVELS = (

@@ -10,7 +10,7 @@ from ..analyses.band import localize_band
 from ..analyses.effects import localize_effect
 from ..analyses.epochs import localize_epochs
 from ..analyses.ica import localize_ica
-from ..methods.table import Localization, localize
+from ..methods.localizing import Localization, localize
 from .job import Job
 from .loading import Loaded, load
 from .messages import doing

@@ -92,15 +92,17 @@ def _clusters(
     ended: list[tuple[Entry, Outcome]], table: "pd.DataFrame"
 ) -> tuple["pd.DataFrame", "pd.DataFrame"]:
     """Group all sources, in MNI space if every finished job has an anatomy."""
-    done = [(entry, own) for entry, own in ended if own.status != "failed"]
+    done = [(entry, outcome) for entry, outcome in ended if outcome.status != "failed"]
     subjects = {entry.name: entry.job.person for entry, _ in done}
     labels = {entry.name: entry.job.label for entry, _ in done}
     table = table.drop(columns=MNI, errors="ignore")
     table = table.assign(
         subject=table["job"].map(subjects), condition=table["job"].map(labels)
     )
-    if done and all(own.mni is not None for _, own in done):
-        table[MNI] = np.reshape([p for _, own in done for p in own.mni or []], (-1, 3))
+    if done and all(outcome.mni is not None for _, outcome in done):
+        table[MNI] = np.reshape(
+            [p for _, outcome in done for p in outcome.mni or []], (-1, 3)
+        )
     places = table[MNI if MNI[0] in table else HEAD].to_numpy(float) / 1e3
     count = len(set(subjects.values()))
     # One person's jobs must agree with each other instead.

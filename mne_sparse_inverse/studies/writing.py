@@ -25,7 +25,7 @@ from ..files.outputs import (
     write_result,
     write_table,
 )
-from ..methods.table import Localization
+from ..methods.localizing import Localization
 from ..viz.joint_report import make_joint_report
 
 if TYPE_CHECKING:
@@ -68,14 +68,17 @@ def write_files(
     subjects_dir = anatomy.get("subjects_dir")
     in_mni = has_mni(each[0], subjects_dir)
     rows = pd.concat(
-        [source_rows(own, subjects_dir, in_mni) for own in each], ignore_index=True
+        [source_rows(result, subjects_dir, in_mni) for result in each],
+        ignore_index=True,
     )
     mni = rows[MNI].to_numpy(float) if in_mni else None
     if not isinstance(results, list):
         return Written(write_result(results, stage, **anatomy), results.notes, mni)
     unit = "component" if "component" in each[0].diagnostics else "epoch"
-    numbered = {own.diagnostics.get("component", k): own for k, own in enumerate(each)}
-    owners = np.repeat(list(numbered), [len(own.positions) for own in each])
+    numbered = {
+        result.diagnostics.get("component", k): result for k, result in enumerate(each)
+    }
+    owners = np.repeat(list(numbered), [len(result.positions) for result in each])
     table = rows.copy()
     table.insert(list(rows).index("peak_gof"), unit, owners)
     write_table(table, stage / "sources.tsv")
@@ -94,7 +97,7 @@ def write_files(
         report = make_joint_report(numbered, unit, grouped, clusters, **anatomy)
         report.save(stage / "report.html", open_browser=False)
     codes = pd.Series(
-        [code for own in each for code in own.notes], dtype=str
+        [code for result in each for code in result.notes], dtype=str
     ).value_counts()
     notes = {
         str(code): f"In {n} of {len(each)} {unit}s; see the report."

@@ -3,9 +3,9 @@
 from .clusters import plot_clusters
 from .cortex import plot_patches
 from .fields import plot_fit
-from .maps import plot_comparison, plot_score_map
 from .overview import plot_whitening
 from .recording import plot_recording
+from .score_maps import plot_comparison, plot_score_map
 from .sources import plot_sensors, plot_sources
 from .tracking import plot_tracks
 

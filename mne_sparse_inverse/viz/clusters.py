@@ -79,12 +79,12 @@ def draw_clusters(table: "pd.DataFrame", managed: bool) -> "Figure":
         for k, count in zip(*np.unique(labels, return_counts=True))
     ]
     for k, name in enumerate(np.unique(conditions)):
-        own, marker = conditions == name, MARKERS[k % len(MARKERS)]
+        in_condition, marker = conditions == name, MARKERS[k % len(MARKERS)]
         for axes, plane, _ in views.each():
             axes.scatter(
-                *places[own].T[plane],
+                *places[in_condition].T[plane],
                 28,
-                shades[own],
+                shades[in_condition],
                 marker=marker,
                 ec="white",
                 lw=0.4,

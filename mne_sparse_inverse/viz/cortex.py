@@ -112,9 +112,9 @@ def _surface(
     folder = anatomy and anatomy.folder and anatomy.folder / "surf"
     if not isinstance(folder, PathLike) or not (folder / f"{hemi}.white").exists():
         space, k = record.space, hemi == "rh"
-        own = k * len(space.vertices[0]) + np.arange(len(space.vertices[k]))
-        points = apply_trans(space.head_to_mri, space.positions[own])
-        return space.vertices[k], points, np.full(len(own), 0.85)
+        rows = k * len(space.vertices[0]) + np.arange(len(space.vertices[k]))
+        points = apply_trans(space.head_to_mri, space.positions[rows])
+        return space.vertices[k], points, np.full(len(rows), 0.85)
     white, tris = mne.read_surface(folder / f"{hemi}.white")
     pairs = tris.ravel(), np.roll(tris, 1, axis=1).ravel()
     edges = csr_matrix((np.ones(tris.size), pairs))

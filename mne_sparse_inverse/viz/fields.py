@@ -134,9 +134,13 @@ def _flattened(places: np.ndarray, maps: np.ndarray) -> tuple[np.ndarray, np.nda
     unique, rows = np.unique(places[known].round(3), axis=0, return_inverse=True)
     rows, maps = rows.ravel(), maps[:, known]
     if len(unique) < 0.75 * len(rows):
-        maps = np.sqrt([np.bincount(rows, own**2) / np.bincount(rows) for own in maps])
+        maps = np.sqrt(
+            [np.bincount(rows, values**2) / np.bincount(rows) for values in maps]
+        )
     else:
-        maps = np.array([np.bincount(rows, own) / np.bincount(rows) for own in maps])
+        maps = np.array(
+            [np.bincount(rows, values) / np.bincount(rows) for values in maps]
+        )
     x, y, z = unique.T
     radii, turns = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
     radii /= max(radii.max(), np.pi / 2)

@@ -44,10 +44,13 @@ def make_joint_report(
             noted.setdefault(code, {})[number] = text
     if noted:
         notes = {
-            code: _joint_note(own, unit, len(records)) for code, own in noted.items()
+            code: _joint_note(texts, unit, len(records))
+            for code, texts in noted.items()
         }
         report.add_html(facts_html(notes), "Notes")
-    counts = sorted(Counter(len(own.positions) for own in records.values()).items())
+    counts = sorted(
+        Counter(len(record.positions) for record in records.values()).items()
+    )
     spread = ", ".join(f"{n} with {count or 'none'}" for count, n in counts)
     report.add_html(
         paragraph(f"{len(table)} sources in {len(records)} {unit}s: {spread}.")

@@ -13,10 +13,10 @@ from .cortex import draw_patches
 from .fields import draw_fit
 from .group import draw_group
 from .html import code, facts_html, paragraph, sources_html, table_html
-from .maps import draw_score_map
 from .overview import draw_whitening
 from .prose import methods_paragraph
 from .recording import draw_recording
+from .score_maps import draw_score_map
 from .sources import draw_places, draw_sensors
 from .tracking import draw_tracks
 

@@ -14,7 +14,9 @@ def test_two_places_among_strays_are_two_clusters(count):
     fits = PLACES[:, None] + rng.normal(0, 0.007, (2, count, 3))
     strays = CENTRE + rng.uniform(-0.06, 0.06, (count // 4, 3))
     owners = np.r_[0:count, 0:count, 0 : count // 4]
-    labels = find_clusters(np.vstack([*fits, strays]), owners, count)
+    labels = find_clusters(
+        np.vstack([*fits, strays]), owners, count, np.ones(len(owners), bool)
+    )
     assert labels.max() == 1 and np.mean(labels[2 * count :] == -1) > 0.6
     assert_array_equal(
         np.sort(np.median(labels[: 2 * count].reshape(2, -1), 1)), [0, 1]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...noise.algebra import spectrum
 from ...noise.estimation import Observed, noise_from_trials
-from ...noise.sensors import Modality
+from ...noise.modalities import Modality
 from ...noise.trials import Trials
 from ..problem import Problem
 from .people import Person

@@ -103,8 +103,8 @@ def _is_point(
 ) -> bool:
     """Tell whether a source is one source point, or a dipole that no patch mimics."""
     without, with_dipole, with_patch = (
-        misfit_of(np.vstack([others, own]), data)
-        for own in (others[:0], dipole, patch.field)
+        misfit_of(np.vstack([others, candidate]), data)
+        for candidate in (others[:0], dipole, patch.field)
     )
     limit = chdtri(2, problem.false_alarm)  # a dipole has two angles that no patch has
     if with_patch - with_dipole > limit + LARGEST_ERROR**2 * (without - with_dipole):
@@ -152,7 +152,7 @@ def _pruned(
         _refitted(data, points, patches[:k] + patches[k + 1 :], redraw=False)
         for k in range(len(patches))
     ]
-    misfits = np.array([misfit_of(_others(points, own), data) for own in fewer])
+    misfits = np.array([misfit_of(_others(points, subset), data) for subset in fewer])
     shares = np.ones(len(fields))
     shares[first:] = (misfits - misfit_of(fields, data)) / unmoved[first:]
     scores, uneven = (
@@ -203,8 +203,12 @@ def _solution(
     if len(dipoles):
         moments = damped_moments(problem, orient_dipoles(problem, list(nearest)))
         parts += list(zip(nearest[:, None], moments[:, None]))
-    parts += [(own.points, mesh.moments[own.points]) for own in summaries if mesh]
-    fields = np.array([field_of(problem.gain[own], moment) for own, moment in parts])
+    parts += [
+        (summary.points, mesh.moments[summary.points]) for summary in summaries if mesh
+    ]
+    fields = np.array(
+        [field_of(problem.gain[members], moment) for members, moment in parts]
+    )
     courses = time_courses(fields, problem.data)
     sites = np.append(dipoles.sites, -1 - np.arange(len(summaries)))
     summaries = [
@@ -213,16 +217,18 @@ def _solution(
     ] + summaries
     groups, firsts = [], []
     for site in np.unique(sites):
-        own = np.flatnonzero(sites == site)
-        currents = np.concatenate([parts[k][1][..., None] * courses[k] for k in own])
+        dipoles_here = np.flatnonzero(sites == site)
+        currents = np.concatenate(
+            [parts[k][1][..., None] * courses[k] for k in dipoles_here]
+        )
         if currents.any():
-            points = np.concatenate([parts[k][0] for k in own])
-            groups.append((points, currents, len(own)))
-            firsts.append(summaries[own[0]])
+            points = np.concatenate([parts[k][0] for k in dipoles_here])
+            groups.append((points, currents, len(dipoles_here)))
+            firsts.append(summaries[dipoles_here[0]])
     solution = group_solution(problem, groups)
     sources = [
-        replace(source, position=own.centroid, extent=_extent(mesh, own))
-        for source, own in zip(solution.sources, firsts)
+        replace(source, position=first.centroid, extent=_extent(mesh, first))
+        for source, first in zip(solution.sources, firsts)
     ]
     return replace(solution, sources=sources)
 

@@ -50,12 +50,12 @@ class Candidates:
         """Return what each adds to other fields, and the norm of its own part."""
         span = np.linalg.qr(others.T)[0]
         shared = self.fields @ (self.basis @ span)
-        own = (1 + 1e-6) * np.vecdot(self.fields, self.fields) - np.vecdot(
+        energies = (1 + 1e-6) * np.vecdot(self.fields, self.fields) - np.vecdot(
             shared, shared
         )
-        own = np.maximum(own, np.finfo(float).tiny)
+        energies = np.maximum(energies, np.finfo(float).tiny)
         seen = self.fields @ (self.basis @ project(span, data))
-        return np.vecdot(seen, seen) / own, np.sqrt(own)
+        return np.vecdot(seen, seen) / energies, np.sqrt(energies)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Add values, one for each source point, over each patch."""
@@ -103,8 +103,8 @@ class Neighbourhood:
         speeds *= RAGGED / np.sqrt(np.mean(speeds**2, axis=0))
         speeds[:, 0] = 0  # discs
         grown = [
-            self._grow(np.unique(rng.choice(self.seeds, N_REDRAWN, p=chances)), own)
-            for own in np.exp(speeds.T)
+            self._grow(np.unique(rng.choice(self.seeds, N_REDRAWN, p=chances)), speed)
+            for speed in np.exp(speeds.T)
         ]
         return self._candidates(*map(np.vstack, zip(*grown)))
 
@@ -123,8 +123,8 @@ class Neighbourhood:
         is_inside = (totals[:, None] <= AREAS[:, None]) & is_reached[:, None]
         counts = np.maximum(is_inside.sum(axis=2), 1)
         fields = [
-            np.cumsum(self.fields[order], axis=0)[own - 1]
-            for order, own in zip(orders, counts)
+            np.cumsum(self.fields[order], axis=0)[count - 1]
+            for order, count in zip(orders, counts)
         ]
         rows, counts = np.repeat(np.arange(len(orders)), len(AREAS)), counts.ravel()
         areas = totals[rows, counts - 1]

@@ -12,7 +12,8 @@ from ..geometry.scan import Scanner
 
 CORTEX_THICKNESS = 0.001  # m: the spread of a source about the surface
 CORTEX_TILT = 0.25  # rad: and of its orientation about the normal
-OFF_CORTEX = 16.0  # the χ² of five values at a rate of 1%: then it lies elsewhere
+# The χ² of five values at a rate of 1%. Beyond it, a source lies off the cortex.
+OFF_CORTEX_MISFIT = 16.0
 # On the fit's variance: the 95% bound of a noise variance measured from 60 values.
 INFLATION = 1.3
 
@@ -112,6 +113,6 @@ def _on_cortex(
     pull = normals @ precision
     offsets -= normals * (np.vecdot(pull, offsets) / np.vecdot(pull, normals))[:, None]
     weights = softmax(
-        -np.append(np.vecdot(offsets @ precision, offsets), OFF_CORTEX) / 2
+        -np.append(np.vecdot(offsets @ precision, offsets), OFF_CORTEX_MISFIT) / 2
     )
     return _mixed(mean, covariance, offsets, precision, weights[:-1])

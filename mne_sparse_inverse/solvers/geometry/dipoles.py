@@ -81,6 +81,6 @@ def fit_dipoles(
     fields = np.einsum("ki,kid->kd", moments, problem.gain[points])
     currents = moments[..., None] * time_courses(fields, problem.data)[:, None]
     sites = points if rotating else np.arange(len(points))
-    owns = [sites == site for site in np.unique(sites)]
-    groups = [(points[own], currents[own], int(own.sum())) for own in owns]
+    masks = [sites == site for site in np.unique(sites)]
+    groups = [(points[mask], currents[mask], int(mask.sum())) for mask in masks]
     return group_solution(problem, groups, **extras)

@@ -116,7 +116,9 @@ class Scanner:
 
     def _cached_overlaps(self, fields: list[np.ndarray]) -> list[np.ndarray]:
         keys = [field.tobytes() for field in fields]
-        new = {key: own for key, own in zip(keys, fields) if key not in self._overlaps}
+        new = {
+            key: field for key, field in zip(keys, fields) if key not in self._overlaps
+        }
         if new:
             self._overlaps |= zip(new, self._overlap(np.array(list(new.values()))))
         return [self._overlaps[key] for key in keys]

@@ -21,7 +21,7 @@ def refit_groups(
     choices = choose(problem, [points[group[0]] for group in groups])
     if not choices:
         return []
-    owners = np.repeat(np.arange(len(choices)), [own.n_axes for own in choices])
+    owners = np.repeat(np.arange(len(choices)), [choice.n_axes for choice in choices])
     picks = orient_dipoles(problem, [choices[k].nearest for k in owners])
     places = [np.array([pick.point]) for pick in picks]
     shapes = list(damped_moments(problem, picks)[:, None])
@@ -32,13 +32,15 @@ def refit_groups(
             shape = _leading_shape(gain, currents[group])
             if _fits_better(problem, field_of(gain, shape), topographies(picks), k):
                 places[k], shapes[k] = points[group], shape
-    fields = [field_of(problem.gain[own], shape) for own, shape in zip(places, shapes)]
+    fields = [
+        field_of(problem.gain[place], shape) for place, shape in zip(places, shapes)
+    ]
     courses = time_courses(np.array(fields), problem.data)
     refitted = []
     for owner, choice in enumerate(choices):
-        own = np.flatnonzero(owners == owner)
-        current = np.sum([shapes[k][..., None] * courses[k] for k in own], axis=0)
-        refitted.append((places[own[0]], current, choice.n_axes))
+        members = np.flatnonzero(owners == owner)
+        current = np.sum([shapes[k][..., None] * courses[k] for k in members], axis=0)
+        refitted.append((places[members[0]], current, choice.n_axes))
     return refitted
 
 
@@ -49,8 +51,8 @@ def _fits_better(
     scanner = Scanner(
         unit_rows(np.array([field, dipoles[k]]))[:, None], problem.activity.fields
     )
-    own, other = scanner.energies(dipoles[:k] + dipoles[k + 1 :])
-    return bool(own > other + chdtri(5, 0.05))
+    explained, other = scanner.energies(dipoles[:k] + dipoles[k + 1 :])
+    return bool(explained > other + chdtri(5, 0.05))
 
 
 def _leading_shape(gain: np.ndarray, currents: np.ndarray) -> np.ndarray:

@@ -54,7 +54,9 @@ def eigenspace_beamformer(
 
     maxima = list(problem.grid.peaks(scores)[: max(n_sources or 0, MAX_PEAKS)])
     candidates = dict.fromkeys(_hidden_peaks(normalized, roots) + maxima[:MAX_PEAKS])
-    n_axes = {own.point: own.n_axes for own in choose(problem, list(candidates))}
+    n_axes = {
+        choice.point: choice.n_axes for choice in choose(problem, list(candidates))
+    }
     found = list(n_axes)
     if n_sources is not None and scores.any():
         highest = list(np.argsort(-scores)[:n_sources])  # if there are too few maxima
@@ -78,8 +80,8 @@ def eigenspace_beamformer(
         # with the printed filter, only if it is a worse fit than no source at all.
         fields = np.array(
             [
-                field_of(problem.gain[[p]], own[None]).ravel()
-                for p, own in zip(peaks, currents)
+                field_of(problem.gain[[p]], current[None]).ravel()
+                for p, current in zip(peaks, currents)
             ]
         )
         data = problem.data.ravel()

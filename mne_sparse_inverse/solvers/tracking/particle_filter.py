@@ -115,7 +115,7 @@ def _gather(problem: Problem, tracks: list[list[Sighting]], block: int) -> Solut
     tracks = sorted(tracks, key=lambda track: -_precisions(track).sum())
     homes = {problem.grid.nearest(_centre(t)): t for t in tracks[:MAX_TRACKS][::-1]}
     choices = choose(problem, list(homes))
-    kept = [list(homes.values())[own.candidate] for own in choices]
+    kept = [list(homes.values())[choice.candidate] for choice in choices]
     n_dims, n_times = problem.data.shape
     paths = np.reshape([_path(t, block, n_times) for t in kept], (-1, n_times, 3))
     visited = problem.grid.tree.query(_places(problem, kept, block))[1]
@@ -125,15 +125,15 @@ def _gather(problem: Problem, tracks: list[list[Sighting]], block: int) -> Solut
     for choice, track, path, route, moment in zip(
         choices, kept, paths, visited, moments
     ):
-        own = np.unique(route)
-        current = (own[:, None] == route)[:, None] * moment
-        source = summarize(problem, own, current, None, choice.n_axes)
+        on_route = np.unique(route)
+        current = (on_route[:, None] == route)[:, None] * moment
+        source = summarize(problem, on_route, current, None, choice.n_axes)
         spread = np.average([s.covariance for s in track], 0, _precisions(track))
         spread += np.eye(3) * min(problem.grid.spacing, 0.035) ** 2 / 12
         sources.append(
             replace(source, position=_centre(track), covariance=spread, track=path)
         )
-        points += list(own)
+        points += list(on_route)
         currents += list(current)
     image = np.reshape(currents, (-1, problem.gain.shape[1], n_times))
     active = np.array(points, int)
@@ -173,8 +173,8 @@ def _places(problem: Problem, tracks: list[list[Sighting]], block: int) -> np.nd
         return np.sum((basis @ problem.data[:, step * block]) ** 2) / noise
 
     places = np.zeros((len(tracks), n_times, 3))
-    for own, track in zip(places, tracks):
-        own[:] = centre = _centre(track)
+    for positions, track in zip(places, tracks):
+        positions[:] = centre = _centre(track)
         away = [
             s
             for s in track
@@ -182,7 +182,7 @@ def _places(problem: Problem, tracks: list[list[Sighting]], block: int) -> np.nd
             and energy(s.position, s.step) > energy(centre, s.step) + SURELY_BETTER
         ]
         path = _path(away, block, n_times)
-        np.copyto(own, path, where=~np.isnan(path))
+        np.copyto(positions, path, where=~np.isnan(path))
     return places
 
 

@@ -37,9 +37,11 @@ def sight(cloud: Cloud, step: int, positions: np.ndarray) -> list[Sighting]:
     sightings = []
     for anchor in anchors:
         nearest = np.linalg.norm(places - anchor, axis=2).argmin(axis=1)
-        own = places[np.arange(len(places)), nearest]
-        mean = weights @ own
-        sightings.append(Sighting(step, mean, (own - mean).T * weights @ (own - mean)))
+        closest = places[np.arange(len(places)), nearest]
+        mean = weights @ closest
+        sightings.append(
+            Sighting(step, mean, (closest - mean).T * weights @ (closest - mean))
+        )
     return sightings
 
 

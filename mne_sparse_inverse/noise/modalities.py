@@ -1,4 +1,4 @@
-"""The sensors, as far as the noise model needs to know them."""
+"""The kinds of sensor, as far as the noise model needs to know them."""
 
 from dataclasses import dataclass
 
@@ -46,9 +46,11 @@ def noise_covariances(
     if trials is not None and len(trials) >= MIN_TRIALS:
         parts = (part[:, rows] for part in trials.parts)
         series = [np.hstack([side_by_side(p - p.mean(axis=0)) for p in parts])]
-    for own in series:
-        if own.shape[1] * independent_share(own[:, :1000]) >= MIN_SAMPLES:
-            estimates.append(second_moment(own - own.mean(axis=1, keepdims=True)))
+    for samples in series:
+        if samples.shape[1] * independent_share(samples[:, :1000]) >= MIN_SAMPLES:
+            estimates.append(
+                second_moment(samples - samples.mean(axis=1, keepdims=True))
+            )
     return estimates
 
 
