@@ -20,8 +20,8 @@ from ..inputs.recording import (
     find_samples,
     read_samples,
 )
-from ..inputs.samples import thin_whole
-from ..inputs.setup import Setup, setup_from_noise
+from ..inputs.samples import NoiseAlone, thin_whole
+from ..inputs.setup import Setup, make_setup
 from ..methods.pipeline import Run, announce, plain
 from ..methods.registry import find_adapter
 from ..noise.algebra import side_by_side
@@ -129,8 +129,11 @@ def localize_band(
             ]
         )
         noise = noise[:, :: -(-noise.shape[1] // MAX_COLUMNS)]
-        setup = setup_from_noise(
-            inst.info, noise, sets.ours.shape[2], forward, None, **run.for_noise
+        setup = make_setup(
+            NoiseAlone(inst.info, noise, sets.ours.shape[2]),
+            forward,
+            None,
+            **run.for_noise,
         )
         sets = sets.on_channels(setup.channels.in_data)
         if control is not None:

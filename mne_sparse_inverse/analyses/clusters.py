@@ -81,9 +81,7 @@ def cluster_sources(
         [rows for rows in tables if len(rows)] or tables[:1], ignore_index=True
     )
     owners = np.repeat(np.arange(len(tables)), [len(rows) for rows in tables])
-    places = table[MNI if in_mni else HEAD].to_numpy(float) / 1e3
-    tested = np.concatenate([passes_test(result) for result in named.values()])
-    table.insert(0, "cluster", find_clusters(places, owners, len(tables), tested))
+    table.insert(0, "cluster", label_rows(table, list(named.values())))
     keys = list(named)
     table.insert(0, "result", [keys[k] for k in owners])
     return table
@@ -114,6 +112,15 @@ def source_rows(
 def passes_test(result: Localization) -> np.ndarray:
     """Mark a result's sources, but for those that failed the test against noise."""
     return ~(result._contents().p_values > result.options.get("false_alarm", 1))
+
+
+def label_rows(table: "pd.DataFrame", results: list[Localization]) -> np.ndarray:
+    """Label by cluster the rows of a table that lists these results' sources."""
+    places = table[MNI if MNI[0] in table else HEAD].to_numpy(float) / 1e3
+    counts = [len(result.positions) for result in results]
+    owners = np.repeat(np.arange(len(results)), counts)
+    tested = np.concatenate([passes_test(result) for result in results])
+    return find_clusters(places, owners, len(results), tested)
 
 
 def find_clusters(

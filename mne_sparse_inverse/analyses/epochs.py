@@ -9,8 +9,8 @@ import numpy as np
 
 from ..inputs.preparation import prepare_stretch
 from ..inputs.recording import find_baseline, find_samples, read_samples
-from ..inputs.samples import thin_whole
-from ..inputs.setup import Setup, progress, setup_from_noise
+from ..inputs.samples import NoiseAlone, thin_whole
+from ..inputs.setup import Setup, make_setup, progress
 from ..methods.pipeline import Run, fill_doc
 from ..methods.registry import find_adapter
 from ..noise.algebra import side_by_side
@@ -108,8 +108,11 @@ def localize_epochs(
             if len(epochs) < MIN_TRIALS:
                 noise_cov = _thin_covariance(epochs.info, noise)
             notes = {} if noise_cov is None else {"noise": THIN}
-        setup = setup_from_noise(
-            epochs.info, noise, len(times), forward, noise_cov, **run.for_noise
+        setup = make_setup(
+            NoiseAlone(epochs.info, noise, len(times)),
+            forward,
+            noise_cov,
+            **run.for_noise,
         )
         problem, length = (
             setup.problem,

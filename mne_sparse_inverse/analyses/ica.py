@@ -9,8 +9,8 @@ import numpy as np
 
 from ..inputs.guidance import read_midline
 from ..inputs.preparation import Prepared, prepare_stretch
-from ..inputs.samples import thin_whole
-from ..inputs.setup import Setup, progress, setup_from_noise
+from ..inputs.samples import NoiseAlone, thin_whole
+from ..inputs.setup import Setup, make_setup, progress
 from ..methods.pipeline import Run
 from ..methods.registry import find_adapter
 from ..noise.algebra import unit_rows
@@ -89,8 +89,8 @@ def localize_ica(
     is_automatic = method == "auto" and not set(options) & set(run.specific)
     with mne.use_log_level(run.verbose):
         noise_cov = _even_noise(ica.info, maps)
-        setup = setup_from_noise(
-            ica.info, maps[:, :0], 1, forward, noise_cov, **run.for_noise
+        setup = make_setup(
+            NoiseAlone(ica.info, maps[:, :0], 1), forward, noise_cov, **run.for_noise
         )
         return [
             Localization(_component(run, setup, maps, chosen[k], is_automatic))

@@ -18,6 +18,7 @@ Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
 
 MAX_VALUES = 2**25  # in all trials together; a cost limit of 256 MiB a copy
 N_COMPARED = 6  # channels in which epochs are searched for shared samples; a cost limit
+RANK_REACH = 5  # samples a channel, to each side of a window's start, that show a rank
 
 
 def check_recording(inst: Any) -> None:
@@ -118,7 +119,7 @@ def find_baseline(inst: Recording, noise_window: Any) -> slice:
 
 def samples_around(inst: Recording, rows: np.ndarray, window: slice) -> np.ndarray:
     """Return enough finite samples around the window's start to show a rank."""
-    reach = 5 * len(rows)
+    reach = RANK_REACH * len(rows)
     start, stop = (
         max(window.start - reach, 0),
         min(window.start + reach, len(inst.times)),
@@ -198,13 +199,17 @@ def read_samples(
         data = epochs.get_data(rows, verbose="error")[..., samples]
     else:
         data = inst.data[rows, samples]
+    return checked_values(data, np.array(inst.ch_names)[rows]), good
+
+
+def checked_values(data: np.ndarray, names: np.ndarray) -> np.ndarray:
+    """Require real and finite data, of shape (..., n_channels, n_times)."""
     if np.iscomplexobj(data):
         raise TypeError("inst holds complex numbers. Pass real-valued data.")
-    broken = ~np.isfinite(data).all(axis=-1).reshape(-1, len(rows)).all(axis=0)
+    broken = ~np.isfinite(data).all(axis=-1).reshape(-1, len(names)).all(axis=0)
     if broken.any():
         raise ValueError(
-            "The data hold NaN or infinity in "
-            f"{examples(np.array(inst.ch_names)[rows[broken]])}. Add such channels to "
-            "info['bads'], or annotate the span as bad."
+            f"The data hold NaN or infinity in {examples(names[broken])}. Add such "
+            "channels to info['bads'], or annotate the span as bad."
         )
-    return data.astype(float, copy=False), good
+    return data.astype(float, copy=False)

@@ -11,8 +11,10 @@ from ..noise.trials import Trials
 from .channels import Channels
 from .effects import Effect
 from .recording import (
+    RANK_REACH,
     Recording,
     averaged,
+    checked_values,
     find_baseline,
     find_samples,
     finite_trials,
@@ -65,6 +67,38 @@ class Samples:
         return replace(self, trials=trials, whole=whole, **picked)
 
 
+@dataclass(frozen=True, eq=False)
+class NoiseAlone:
+    """Noise for windows that are yet to come, such as single epochs or components."""
+
+    info: mne.Info
+    values: np.ndarray  # (n_channels, n_samples)
+    n_times: int  # of each window
+
+    def read(self, channels: Channels) -> Samples:
+        """Return the noise as the baseline of a silent window."""
+        noise = checked_values(self.values[channels.in_data], channels.names)
+        quiet, offset = _quiet_part(noise, channels)
+        times = np.arange(self.n_times) / self.info["sfreq"]
+        silence = np.zeros((len(channels), self.n_times))
+        reach = RANK_REACH * len(channels)
+        return Samples(
+            times=times,
+            window=silence,
+            good=np.ones(self.n_times, bool),
+            baseline=noise[:, quiet],
+            loud_times=times[:0],
+            offset=offset,
+            around=np.hstack([noise[:, -reach:], silence[:, :reach]]),
+            trials=None,
+            nave=1,
+            comment="",
+            whole=thin_whole(times, silence, times[:0]),
+            corrected=None,
+            n_broken=0,
+        )
+
+
 def read_recording(
     inst: Recording,
     channels: Channels,
@@ -94,10 +128,7 @@ def read_recording(
     span = find_baseline(inst, noise_window)
     baseline, is_good = read_samples(average, rows, span)
     baseline, indices = baseline[:, is_good], np.arange(span.start, span.stop)[is_good]
-    quiet = quiet_samples(baseline, channels.kinds)
-    offset = np.zeros((len(rows), 1))
-    if not quiet.all() and _is_corrected(baseline):
-        offset = baseline[:, quiet].mean(axis=1, keepdims=True)
+    quiet, offset = _quiet_part(baseline, channels)
     trials = None
     if isinstance(inst, mne.BaseEpochs):
         outside = quiet & ((indices < window.start) | (indices >= window.stop))
@@ -158,6 +189,16 @@ def _beside(window: slice, n_times: int) -> np.ndarray:
     return max(
         before, np.arange(window.stop, min(window.stop + reach, n_times)), key=len
     )
+
+
+def _quiet_part(
+    baseline: np.ndarray, channels: Channels
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mark a baseline's quiet samples; give the offset that the others left in them."""
+    quiet = quiet_samples(baseline, channels.kinds)
+    if not quiet.all() and _is_corrected(baseline):
+        return quiet, baseline[:, quiet].mean(axis=1, keepdims=True)
+    return quiet, np.zeros((len(channels), 1))
 
 
 def _is_corrected(baseline: np.ndarray) -> bool:

@@ -24,7 +24,7 @@ from .placement import Placement, check_placement, modelled_info
 from .projection import projected_directions
 from .ranks import lost_rank, read_modalities, warn_of_ranks
 from .recording import Recording, check_recording
-from .samples import Samples, bridge_over, read_recording
+from .samples import NoiseAlone, Samples, bridge_over, read_recording
 from .sanity import check_offset, check_units, find_flat, interpolated_shares
 from .source_space import SourceSpace, read_source_space, sample_fields, whitened_gain
 
@@ -84,7 +84,7 @@ class Setup:
 
 
 def make_setup(
-    inst: Recording,
+    inst: Recording | NoiseAlone,
     forward: mne.Forward,
     noise_cov: mne.Covariance | None,
     *,
@@ -107,7 +107,10 @@ def make_setup(
     if cleaned_by is not None:
         forward, reference = clean_forward(forward, cleaned_by)
         projs = projs + reference
-    samples = read_recording(inst, channels, tmin, tmax, noise_window, effect)
+    if isinstance(inst, NoiseAlone):
+        samples = inst.read(channels)
+    else:
+        samples = read_recording(inst, channels, tmin, tmax, noise_window, effect)
     _check_noise_is_known(samples, noise_cov)
     covariance = noise_matrix(noise_cov, channels, samples.nave)
     data = samples.window[:, samples.good]
@@ -174,22 +177,6 @@ def make_setup(
     )
 
 
-def setup_from_noise(
-    info: mne.Info,
-    noise: np.ndarray,
-    n_times: int,
-    forward: mne.Forward,
-    noise_cov: mne.Covariance | None,
-    **options: Any,
-) -> Setup:
-    """Set up for windows yet to come, from noise of shape (n_channels, n_samples)."""
-    data = np.hstack([noise, np.zeros((len(noise), n_times))])
-    start = -noise.shape[1] / info["sfreq"]
-    carrier = mne.EvokedArray(data, info, start, verbose="error")
-    setup = make_setup(carrier, forward, noise_cov, tmin=0, **options)
-    return replace(setup, findings=replace(setup.findings, loud_baseline=np.zeros(0)))
-
-
 def _observe(
     info: mne.Info,
     forward: mne.Forward,
@@ -233,7 +220,8 @@ def _observe(
 
 
 def _check_types(inst: Any, forward: Any, noise_cov: Any) -> None:
-    check_recording(inst)
+    if not isinstance(inst, NoiseAlone):
+        check_recording(inst)
     for name, value, kind, reader in (
         ("forward", forward, mne.Forward, "read_forward_solution"),
         ("noise_cov", noise_cov, mne.Covariance | None, "read_cov"),

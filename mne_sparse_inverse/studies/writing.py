@@ -8,11 +8,9 @@ import mne
 import numpy as np
 
 from ..analyses.clusters import (
-    HEAD,
     MNI,
-    find_clusters,
     has_mni,
-    passes_test,
+    label_rows,
     source_rows,
     summarize_clusters,
 )
@@ -82,9 +80,7 @@ def write_files(
     table = rows.copy()
     table.insert(list(rows).index("peak_gof"), unit, owners)
     write_table(table, stage / "sources.tsv")
-    places = rows[MNI if in_mni else HEAD].to_numpy(float) / 1e3
-    tested = np.concatenate([passes_test(result) for result in each])
-    labels = find_clusters(places, owners, len(each), tested)
+    labels = label_rows(rows, each)
     grouped = table.assign(cluster=labels, subject=owners, condition="")
     clusters = summarize_clusters(grouped, {"": len(each)})
     write_table(
