@@ -17,6 +17,10 @@ BETTER = 0.5  # in log probability: less is the imprecision of the fits
 # The prior allows no pair whose sides lie farther than this from mirror images (m), or
 # whose weaker side has less than this share of the other's moment.
 MIRRORED, LOPSIDED = 0.025, 0.2
+# Nor does it allow neighbours whose summed signal keeps less than this share of their
+# energies. Such a quadrupole is what the folds of one patch add to its dipole. The
+# value is a plain half; the need for the rule showed on the finger's recording.
+CANCELLED = 0.5
 MAX_ROUNDS = 4  # of revising every source; a cost limit
 
 
@@ -154,7 +158,7 @@ class Search:
                 yield self.fit(dipoles.paired(j, k), fit)
 
     def _mended(self, fit: Fit) -> Dipoles | None:
-        """Change the ties of a fit that has moved to where the prior rules it out."""
+        """Change a fit that has moved to where the prior rules it out."""
         dipoles, prior = fit.dipoles, self.model.prior
         if prior.is_symmetric:
             return None
@@ -173,6 +177,8 @@ class Search:
         for j, k in combinations(dipoles.firsts, 2) if self.may_merge else ():
             if self._may_join(fit, j, k, resolution):
                 return dipoles.joined(j, k)
+            if dipoles.sites[k] not in self.known and _cancel(fit, j, k):
+                return dipoles.subset(dipoles.sites != dipoles.sites[k])
         return None
 
     def _may_join(self, fit: Fit, j: int, k: int, reach: float) -> bool:
@@ -216,6 +222,21 @@ def _are_mirrored(midline: Midline, dipoles: Dipoles, sides: list[int]) -> bool:
         np.linalg.norm(midline.mirror(places[0]) - places[1]) < MIRRORED
         and np.abs(midline.sides(places)).min() > APART
         and sizes.min() > LOPSIDED * sizes.max()
+    )
+
+
+def _cancel(fit: Fit, j: int, k: int) -> bool:
+    """Tell whether two dipoles' sites are neighbours whose signals mostly cancel."""
+    dipoles = fit.dipoles
+    if np.linalg.norm(dipoles.positions[j] - dipoles.positions[k]) > MAX_REACH:
+        return False
+    fields = (dipoles.moments[:, None] @ fit.gains[:, 0])[:, 0]
+    first, second = (
+        fields[rows].T @ dipoles.courses[rows]
+        for rows in dipoles.sites == dipoles.sites[[j, k], None]
+    )
+    return bool(
+        np.sum((first + second) ** 2) < CANCELLED * np.sum(first**2 + second**2)
     )
 
 
