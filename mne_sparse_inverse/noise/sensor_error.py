@@ -14,7 +14,7 @@ from .activity import Activity
 from .algebra import compress, project, spectrum
 from .estimation import Noise
 
-LARGEST_ERROR = 0.1  # of a sensor's signal; a channel far beyond it is bad
+LARGEST_GAIN_ERROR = 0.1  # of a sensor's signal; a channel far beyond it is bad
 FALSE_ALARM = 1e-3  # of finding an error where there is none
 # Unwhitened noise fills about three dimensions. In 97% of maps its energy stays under
 # this many times its mean.
@@ -47,7 +47,9 @@ def estimate_sensor_error(activity: Activity, noise: Noise) -> float:
         return 0.0
     passed = np.sum((rows @ noise.whitening.whitener) ** 2, axis=0)
     expected = passed @ sensor_power(field[:, None], noise)
-    return float(min(np.sqrt((seen - level * len(rows)) / expected), LARGEST_ERROR))
+    return float(
+        min(np.sqrt((seen - level * len(rows)) / expected), LARGEST_GAIN_ERROR)
+    )
 
 
 def sensor_metric(

@@ -7,6 +7,7 @@ from scipy.fft import dct
 from scipy.optimize import brentq
 
 from ..noise.algebra import reciprocal, unit_rows
+from ..noise.baseline import MIN_BASELINE
 from ..noise.model_error import USUAL_ERROR
 from ..noise.pursuit import strongest
 from ..noise.sensor_error import SMOOTH_NOISE
@@ -25,9 +26,8 @@ POWER = 0.8  # the usual aim of a power analysis
 N_TYPICAL = 30  # points behind that power; a cost limit
 LEFT_OVER = 0.1  # of the energy: a head model's error leaves less
 DEEP = 0.4  # of the source space's radius: the thalamus and the white matter about it
-SHARP = (
-    0.005  # m: MEG that is as sure as this has shown that one dipole makes the field
-)
+# m: a deep MEG source whose fit is as precise as this has shown that it is one dipole.
+SHARP = 0.005
 MAX_MOVED = 10  # sources that are fitted anew for a check; a cost limit
 ACTIVE = 0.1  # of a source's peak: 1% of its power
 
@@ -104,6 +104,7 @@ def is_widespread(problem: Problem, source: Source, has_eeg: bool) -> bool:
     radius = np.quantile(np.linalg.norm(offsets, axis=1), 0.95)
     depth = np.linalg.norm(source.position - problem.positions.mean(axis=0))
     spread = np.inf if source.covariance is None else np.trace(source.covariance)
+    spread -= 3 * source.misplacement**2
     is_deep = radius > 0.04 and depth < DEEP * radius
     return bool(is_deep and (has_eeg or spread > SHARP**2))
 
@@ -165,7 +166,13 @@ def cross_talk(problem: Problem, filters: np.ndarray) -> np.ndarray:
 
 def noise_bounds(problem: Problem) -> np.ndarray:
     """Return variances for the sensors, whose sum a map of noise rarely exceeds."""
-    return SMOOTH_NOISE * problem.activity.level * np.sum(problem.colorer**2, axis=1)
+    variances = problem.activity.level * np.sum(problem.colorer**2, axis=1)
+    # The level is raised for a whitener that was fitted to few samples. The power on
+    # the sensors needs no whitener, so an average's baseline shows it directly.
+    if problem.noise.weights is None and problem.baseline.shape[1] >= MIN_BASELINE:
+        measured = np.mean((problem.colorer @ problem.baseline) ** 2, axis=1)
+        variances = np.minimum(variances, measured)
+    return SMOOTH_NOISE * variances
 
 
 def active_spans(problem: Problem, sources: list[Source]) -> np.ndarray:

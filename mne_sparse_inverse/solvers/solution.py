@@ -34,6 +34,9 @@ class Source:
     track: np.ndarray | None = None  # (n_times, 3), m; NaN while it is silent
     extent: Extent | None = None
     p_value: float | None = None  # if the solver has tested it
+    misplacement: float = (
+        0.0  # m along each axis: the template's part of the covariance
+    )
     is_ambiguous: bool = False  # one deep source and a pair fit about alike
 
 

@@ -140,7 +140,7 @@ def test_formats_that_mne_cannot_write_reach_their_reader(
     Path("run").mkdir()
     Path("run/config").touch()
     Path(name).write_bytes(start)
-    monkeypatch.setattr(mne.io, reader, lambda path, *_: str(path))
+    monkeypatch.setattr(mne.io, reader, lambda path, *_, **__: str(path))
     assert read_any(Path(name)) == read_any(Path(name.split("/")[0])) == name
 
 

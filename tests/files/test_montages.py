@@ -36,9 +36,12 @@ def save_unplaced(nerve):
     nerve.copy().set_montage(None).save("a-ave.fif")
 
 
+HAND_AREA = np.array([-37, -21, 58])  # MNI, mm: the same as for the fists' rhythms
+
+
 def assert_hand_area(result, within=8):
     first = result.to_data_frame(subject="fsaverage").filter(like="mni_").iloc[0]
-    assert np.linalg.norm(first - np.array([-30, -14, 54])) < within
+    assert np.linalg.norm(first - HAND_AREA) < within
 
 
 @pytest.mark.parametrize("variant", SAVED_AS)
@@ -125,7 +128,8 @@ def test_clinical_names_and_an_unmarked_bad_channel(nerve, cap, check, localized
 def test_channels_without_a_place_are_left_out(nerve, cap, check):
     save_unplaced(nerve.rename_channels({"Fp1": "VEOG", "Fp2": "Extra"}))
     with pytest.warns(RuntimeWarning, match="no position: Extra"):
-        assert "VEOG" not in check("a-ave.fif", *cap).residual.ch_names
+        result = check("a-ave.fif", *cap, "--spacing", 7)
+    assert not {"VEOG", "Extra"} & set(result.residual.ch_names)
 
 
 @pytest.mark.filterwarnings("error")

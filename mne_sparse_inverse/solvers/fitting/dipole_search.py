@@ -114,6 +114,7 @@ def describe(
                 position=positions[k],
                 covariance=spreads[k],
                 p_value=float(p_values[k]),
+                misplacement=model.prior.misplacement,
                 is_ambiguous=rivals.is_ambiguous(k),
             )
         )
