@@ -61,6 +61,13 @@ def test_finger(finger, options):
     assert distance(result.positions[:1], FINGER) < 15
 
 
+@pytest.mark.parametrize("window", [(0.04, 0.05), (0.035, 0.055)])
+def test_one_patch_is_not_split_into_sources_that_cancel(finger, window):
+    result = msi.localize(finger[0], finger[2], tmin=window[0], tmax=window[1])
+    (amplitude,) = result.to_data_frame()["amplitude_nAm"]
+    assert amplitude < 15
+
+
 @pytest.mark.parametrize("window", [(0.04, 0.05), (0, None)])
 def test_plus_minus_average_has_no_source(finger, window):
     assert not len(msi.localize(*finger[1:], tmin=window[0], tmax=window[1]).positions)

@@ -14,7 +14,8 @@ HARMLESS = (
     "This filename|At least one epoch has multiple events|Did not find any|Unable to "
     "map|participants.tsv|The unit for channel|Data will be preloaded|DigMontage is "
     "only|Estimated head radius|Not setting position|.*nave will default|Channel "
-    "status data not found|Importing FieldTrip data without"
+    "status data not found|Importing FieldTrip data without|The supplied FieldTrip "
+    "structure does not have|Cannot guess the correct type"
 )
 
 

@@ -3,16 +3,20 @@ from numpy.testing import assert_allclose
 
 from mne_sparse_inverse.noise.trials import (
     Trials,
-    average,
     replicates,
     trial_weights,
     without_response,
 )
 
 
+def copies_of(window):
+    trials = Trials(window, window[..., :0], 250)
+    return replicates(trials, window, np.ones(len(window)))
+
+
 def test_replicates_are_uncorrelated_copies_of_the_average_s_noise():
     trials = np.random.default_rng(0).standard_normal((5, 200, 500)) + 7
-    copies = replicates(trials, np.ones(5)).reshape(4, -1)
+    copies = copies_of(trials).reshape(4, -1)
     assert_allclose(copies @ copies.T / copies.shape[1], np.eye(4) / 5, atol=0.003)
 
 
@@ -23,7 +27,7 @@ def test_weights_tame_a_blink_and_ignore_the_response():
         trial_weights(Trials(window + size, window[..., :0], 250)) for size in (0, 100)
     )
     assert_allclose(loud, weights)
-    assert average(window, weights).var() < 1.1 / 19
+    assert np.average(window, 0, weights).var() < 1.1 / 19
 
 
 def test_recovery_from_rare_blinks_leaves_no_mean():
@@ -42,7 +46,7 @@ def test_a_response_is_taken_out_of_the_noise_and_drift_is_not():
     sizes = 1e3 * rng.normal(1, 0.2, (5, 1, 1))
 
     def share_kept(trials):
-        copies = replicates(trials, np.ones(5))
+        copies = copies_of(trials)
         kept = without_response(copies, trials.mean(axis=0), 5)
         return np.sum(kept**2) / np.sum(copies**2)
 

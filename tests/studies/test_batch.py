@@ -151,7 +151,7 @@ def test_jobs_wait_for_a_cluster_that_starts_empty(study, monkeypatch):
         jobs = msi.run_batch(many(study, 2), study / "out", scheduler=address)
     assert list(jobs["status"]) == ["done", "done"]
     assert list(jobs["tmin"]) == [0, -0.004]
-    assert list(sources(study / "out"))[-2:] == ["tmin", "tmax"]
+    assert list(sources(study / "out"))[-3:] == ["tmin", "tmax", "peak_gof"]
 
 
 def test_sigterm_stops_the_workers(study):

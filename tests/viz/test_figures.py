@@ -79,7 +79,7 @@ def test_fit_shows_three_maps_a_type_on_one_scale():
     measured, modelled, residual = (own.get_array() for own in images[3:6])
     assert_allclose(measured, modelled + residual, atol=1e-3 * measured.max())
     assert np.abs(residual).max() < 0.3 * measured.max()
-    assert figure.axes[-1].get_title().startswith("Peak at 80 ms")
+    assert figure.axes[-1].get_title().startswith("Peak at 80.0 ms")
 
 
 def test_recording_marks_window_baseline_and_pulse(case):
