@@ -38,8 +38,9 @@ class Search:
         fit = self.model.nothing()
         for place in places:
             new = replace(self.proposer.at(fit, place), pinned=np.ones(1, bool))
-            fit = self.fit(fit.dipoles + new, fit)
-        self.known = fit.dipoles.sites
+            dipoles = fit.dipoles + new
+            self.known = dipoles.sites
+            fit = self.fit(dipoles, fit)
         return fit
 
     def fit(self, dipoles: Dipoles, near: Fit) -> Fit:
