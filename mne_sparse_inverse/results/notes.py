@@ -8,6 +8,7 @@ from ..inputs.setup import MOSTLY
 from ..solvers.plausibility import (
     find_leftover,
     is_at_edge,
+    is_underdetermined,
     is_widespread,
     weakest_detectable,
 )
@@ -95,6 +96,12 @@ def _unexplained(prepared: Prepared, solution: Solution) -> list[str]:
         return [
             f"a t-test on the sensors finds activity at {1e3 * times[sample]:.4g} ms, "
             "which no few dipoles explain: use a distributed method"
+        ]
+    if solution.has_uncertainty and is_underdetermined(problem, solution.sources):
+        return [
+            f"these {len(solution.sources)} sources have more parameters than the "
+            "activity has independent values, so they could fit any map: use a "
+            "distributed method"
         ]
     if peak := find_missed_peak(prepared, solution):
         return [

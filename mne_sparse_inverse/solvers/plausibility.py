@@ -109,6 +109,16 @@ def is_widespread(problem: Problem, source: Source, has_eeg: bool) -> bool:
     return bool(is_deep and (has_eeg or spread > SHARP**2))
 
 
+def is_underdetermined(problem: Problem, sources: list[Source]) -> bool:
+    """Tell whether places and moments outnumber the values that they were fitted to.
+
+    Each independent time course gives one map. Sources that share one share its values.
+    """
+    courses = unit_rows(np.array([source.amplitude for source in sources]))
+    n_maps = len(courses) ** 2 / max(np.sum((courses @ courses.T) ** 2), 1)
+    return bool(6 * len(sources) > n_maps * len(problem.data))
+
+
 def is_at_edge(problem: Problem, sources: list[Source]) -> list[bool]:
     """Tell which sources a free fit would pull out of the source space."""
     inside = [False] * len(sources)

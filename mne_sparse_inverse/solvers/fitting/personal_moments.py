@@ -1,14 +1,15 @@
 """Places where people's sources have orientations of their own, as they do in MEG.
 
-Such sources cancel in a mean, but their energy does not. Each person's energy at a
-point is taken relative to their mean over all points, so that a loud person counts as
-one.
+Such sources cancel in a mean, but their energy does not. Each person's points are
+ranked by their energy, so that a loud person counts as one. The test flips the signs of
+the ranks' normal scores.
 """
 
 import numpy as np
 from scipy.fft import dct
+from scipy.special import ndtri
 
-from ...noise.algebra import reciprocal, unit_rows
+from ...noise.algebra import reciprocal
 from ...noise.flips import STAGES, signs
 from ...noise.probes import thin
 from ...noise.tiles import Tile, tile_energies
@@ -18,9 +19,8 @@ from ..geometry.scan import Scanner
 from .people import Person, SharedSource
 
 SAME_PLACE = 0.025  # m: about how far people's sources scatter around the group's
-N_AROUND = (
-    8  # dimensions of the fields near a place: a dipole's three, and five of its shifts
-)
+# The dimensions of the fields near a place: a dipole's three, and five of its shifts.
+N_AROUND = 8
 N_COSINES, N_SCANNED, N_RESAMPLES = 32, 600, 200  # cost limits
 
 
@@ -35,9 +35,8 @@ def personal_sources(
     )
     while len(sources) < max_sources:
         maps = [_tile_maps(person, grid, scanned, sources) for person in people]
-        tiles, values = maps[0][0], np.array([values.ravel() for _, values in maps])
-        # These sums rise with Student's t.
-        values = unit_rows(values.T).T
+        tiles = maps[0][0]
+        values = np.array([_normal_scores(values).ravel() for _, values in maps])
         batches = np.array_split(flips.astype(np.float32), -(-len(flips) // 50))
         highest = np.concatenate([(batch @ values).max(axis=1) for batch in batches])
         p_value = max(p_value, float(np.mean(highest >= highest[0] - 1e-4)))
@@ -88,6 +87,19 @@ def _relative(energies: np.ndarray) -> np.ndarray:
         is_seen.sum(-1, keepdims=True), 1
     )
     return ((energies * reciprocal(means) - 1) * is_seen).astype(np.float32)
+
+
+def _normal_scores(maps: np.ndarray) -> np.ndarray:
+    """Replace each map's values by the normal quantiles of their ranks.
+
+    Energies are skewed, and flipping their signs needs a symmetric distribution. A
+    point that a person's sensors do not see gets 0.
+    """
+    is_seen = maps.any(axis=0)
+    ranks = maps[:, is_seen].argsort(axis=1).argsort(axis=1)
+    scores = np.zeros_like(maps)
+    scores[:, is_seen] = ndtri((ranks + 0.5) / is_seen.sum())
+    return scores * maps.any(axis=1, keepdims=True)
 
 
 def _tile_maps(

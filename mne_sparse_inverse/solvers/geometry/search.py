@@ -57,14 +57,17 @@ class Search:
         The set is never empty, since the test decides whether there is any source.
         """
 
+        def is_admitted(fit: Fit) -> bool:
+            return bool(len(fit.dipoles)) and is_allowed(fit) and not self._cancels(fit)
+
         def best(fit: Fit, options: Iterator[Fit]) -> Fit:
-            options = (f for f in options if len(f.dipoles) and is_allowed(f))
+            options = filter(is_admitted, options)
             top = max(options, key=log_probability, default=fit)
             return top if top.log_probability > fit.log_probability + BETTER else fit
 
         if not len(fit.dipoles):
             fit = max(
-                filter(is_allowed, self.grown(fit)), key=log_probability, default=fit
+                filter(is_admitted, self.grown(fit)), key=log_probability, default=fit
             )
         for _ in range(MAX_ROUNDS):
             while (grown := best(fit, self.grown(fit))) is not fit:
@@ -159,7 +162,7 @@ class Search:
                 yield self.fit(dipoles.paired(j, k), fit)
 
     def _mended(self, fit: Fit) -> Dipoles | None:
-        """Change a fit that has moved to where the prior rules it out."""
+        """Change the ties of a fit that has moved to where the prior rules it out."""
         dipoles, prior = fit.dipoles, self.model.prior
         if prior.is_symmetric:
             return None
@@ -178,9 +181,14 @@ class Search:
         for j, k in combinations(dipoles.firsts, 2) if self.may_merge else ():
             if self._may_join(fit, j, k, resolution):
                 return dipoles.joined(j, k)
-            if dipoles.sites[k] not in self.known and _cancel(fit, j, k):
-                return dipoles.subset(dipoles.sites != dipoles.sites[k])
         return None
+
+    def _cancels(self, fit: Fit) -> bool:
+        """Tell whether a source that was not given mostly cancels a neighbour."""
+        return any(
+            fit.dipoles.sites[k] not in self.known and _cancel(fit, j, k)
+            for j, k in combinations(fit.dipoles.firsts, 2)
+        )
 
     def _may_join(self, fit: Fit, j: int, k: int, reach: float) -> bool:
         """Tell whether two sites within ``reach`` could be one source that rotates."""
