@@ -8,8 +8,7 @@ from ..problem import Problem
 
 N_NODES = 50  # behind one interpolation; a cost limit
 MAX_SPACING = 0.016  # m: a coarser grid misses the field's curvature
-INTERPOLATION_ERROR = 0.003  # of the field, at the median held-out cortical point
-# These two give that error.
+# These two give an error of 0.3% of the field, at the median held-out cortical point.
 WIDTH = 2.0  # of the kernel, over the radius of the nodes
 SMOOTHING = 1e-6
 
