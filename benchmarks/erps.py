@@ -13,7 +13,7 @@ from .heads import data_path
 def word_people() -> list[mne.Evoked]:
     """Return twenty people's averages after a written word."""
     paths = sorted((data_path() / "erps/words").glob("*-ave.fif"))
-    return [_placed(mne.read_evokeds(path, 0)) for path in paths]
+    return [placed(mne.read_evokeds(path, 0)) for path in paths]
 
 
 @cache
@@ -21,7 +21,7 @@ def n400_people() -> list[mne.Evoked]:
     """Return thirteen people's differences between violations and controls."""
     paths = sorted((data_path() / "n400").glob("*-ave.fif"))
     pairs = (mne.read_evokeds(path, ["Violation", "Control"]) for path in paths)
-    return [_placed(mne.combine_evoked(pair, [1, -1])) for pair in pairs]
+    return [placed(mne.combine_evoked(pair, [1, -1])) for pair in pairs]
 
 
 @cache
@@ -38,7 +38,8 @@ def as_trials(people: list[mne.Evoked]) -> mne.BaseEpochs:
     )
 
 
-def _placed(evoked: mne.Evoked) -> mne.Evoked:
+def placed(evoked: mne.Evoked) -> mne.Evoked:
+    """Give an average standard positions if it has none, and correct its baseline."""
     if evoked.get_montage() is None:
         with warnings.catch_warnings(action="ignore"):  # the name has a successor
             evoked.set_montage("standard_1005", match_case=False, on_missing="ignore")
