@@ -67,6 +67,15 @@ def test_faces(data_path, flags):
     assert_explains_the_peak(result)
 
 
+@pytest.mark.parametrize("flags", ["--tmin 0.07 --tmax 0.2", ""])
+def test_standard_tones_are_heard(data_path, flags):
+    table, _ = localized(
+        data_path / "erps/tones-ave.fif", f"--condition standard {flags}"
+    )
+    assert 0.1 < table["peak_s"][0] < 0.35 and table["peak_gof"][0] > 80
+    assert (table["p_value"] <= 0.01).all()
+
+
 @pytest.fixture(scope="module")
 def template(data_path):
     return msi.make_forward(grand_average().info, subject="fsaverage")

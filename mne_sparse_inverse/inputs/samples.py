@@ -35,6 +35,12 @@ class Whole:
     values: np.ndarray  # (n_channels, n)
     baseline: np.ndarray  # its first and last time; empty if there is none
 
+    @property
+    def outside_baseline(self) -> np.ndarray:
+        """The values before and after the baseline."""
+        start, stop = self.baseline if len(self.baseline) else (np.inf, np.inf)
+        return self.values[:, (self.times < start) | (self.times > stop)]
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:

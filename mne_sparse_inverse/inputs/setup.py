@@ -215,6 +215,7 @@ def _observe(
         n_samples=0 if noise_cov is None else noise_cov["nfree"],
         trials=trials,
         fields=project(removed, sample_fields(forward, channels)),
+        rest=project(removed, samples.whole.outside_baseline - samples.offset),
     )
     return observed, [list(channels.names[group]) for group in bridged]
 

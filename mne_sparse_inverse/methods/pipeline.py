@@ -123,6 +123,15 @@ class Run:
             problem = prepared.problem.with_sensor_error(prepared.least_sensor_error)
             prepared = replace(prepared, problem=problem)
         solution = self.adapter(prepared, **self.specific)
+        # Whitening may hide a broad response that the test sees. Fit that alone.
+        problem = prepared.problem
+        if (
+            not solution.sources
+            and (field := problem.evidence.active_field) is not None
+        ):
+            narrowed = replace(prepared, problem=problem.focused_on(field))
+            if (second := self.adapter(narrowed, **self.specific)).sources:
+                prepared, solution = narrowed, second
         if not solution.converged:
             mne.utils.warn(
                 f"{self.adapter.__name__} did not converge: {solution.advice}"

@@ -11,7 +11,7 @@ from .algebra import compress, reciprocal, unique_parts, unit_rows
 from .estimation import Noise
 from .model_error import USUAL_ERROR, ModelError, error_variances, model_error
 from .probes import Probes
-from .pursuit import find_support, pursue, span_of, strongest, window_spectra
+from .pursuit import Find, find_support, pursue, span_of, strongest, window_spectra
 from .significance import EXPLORE, count_tests, score_at
 from .spectra import measure_spectra
 from .tiles import best_scores, surprise
@@ -55,7 +55,12 @@ class Activity:
     """
 
     def __init__(
-        self, data: np.ndarray, vectors: np.ndarray, probes: Probes, noise: Noise
+        self,
+        data: np.ndarray,
+        vectors: np.ndarray,
+        probes: Probes,
+        noise: Noise,
+        focus: np.ndarray | None,
     ) -> None:
         self.data, self.probes = data, probes
         self.n_tests = count_tests(vectors.shape[1], len(vectors))
@@ -75,6 +80,8 @@ class Activity:
                 for find in finds
                 if strongest(cosines, find.field[None], self.spectra)[0] > explore
             ]
+        if focus is not None:
+            finds = [Find(focus, strongest(cosines, focus[None], self.measured)[2])]
         self.active_span = span_of(finds, len(data))
         self._finds = finds
         self.support = find_support(finds, data.shape[1])

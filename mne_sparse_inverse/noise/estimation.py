@@ -7,7 +7,9 @@ from scipy.fft import dct
 
 from .algebra import side_by_side
 from .baseline import baseline_excess, holds_noise
+from .broad import Epoch
 from .modalities import Modality
+from .rank import MIN_RANK
 from .shrinkage import independent_share, second_moment, split
 from .significance import Tail
 from .spectra import HeldOut, Spectra, held_out_stretches
@@ -42,6 +44,7 @@ class Observed:
     n_samples: float  # behind the covariance; 0 if it is ad hoc
     trials: Trials | None
     fields: np.ndarray  # (n_channels, n): of dipoles all over the source space
+    rest: np.ndarray | None = None  # (n_channels, n): the average outside the baseline
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +63,8 @@ class Noise:
     ratios: dict[str, float] = field(default_factory=dict)  # baseline over covariance
     shared: float = 1.0  # baseline over trials, if these were set aside for it
     sensor_error: float = 0.0  # relative; if not 0, the whitener counts it as noise
-    loading: np.ndarray | None = (
-        None  # (n_dims, n_dims): that error's whitened covariance
-    )
+    loading: np.ndarray | None = None  # that error's whitened covariance
+    epoch: Epoch | None = None  # if nothing but its baseline shows the noise
     spectra: Spectra | None = None  # if they were measured before
     tails: list[Tail] | None = None  # likewise
 
@@ -181,7 +183,20 @@ def _from_baseline(observed: Observed) -> Noise:
         held_out,
         baseline.shape[1] * share,
         shrinkage,
+        epoch=_epoch(observed, centred)
+        if len(whitening.whitener) >= MIN_RANK
+        else None,
     )
+
+
+def _epoch(observed: Observed, centred: np.ndarray) -> Epoch | None:
+    if observed.rest is None or not observed.rest.any():
+        return None
+    power = np.mean(centred**2, axis=1)
+    for modality in observed.modalities.values():
+        power[modality.rows] = modality.type_means(power[modality.rows])
+    parts = observed.window, observed.baseline, observed.rest
+    return Epoch(*parts, observed.sfreq, power**-0.5)
 
 
 def _learn(

@@ -13,27 +13,36 @@ from scipy.fft import dct
 
 from .activity import Activity
 from .algebra import project, unit_rows
+from .broad import Peak, broad_peak
 from .estimation import Noise
-from .flips import STAGES, Flips, lowest_p_value, sensor_test, trial_signs
+from .flips import (
+    SAME_ACTIVITY,
+    STAGES,
+    Flips,
+    lowest_p_value,
+    sensor_test,
+    trial_signs,
+)
 from .probes import thin
 from .significance import Tail, scan_probes, thinned
 from .spectra import MIN_STRETCHES
 from .tiles import best_scores, surprise
 
 MAX_REPLICATES = 100  # behind a tail; a cost limit
-# The score that flips ask of a source, over the threshold of the fitted tail, which
-# counts more dipoles. Chosen by trial, for a power of 80% on the ongoing suite's tuning
-# runs.
-FLIPS_NEED = 0.85
 
 
 class Evidence:
     """Tests sources, given as whitened fields, against the noise of one recording."""
 
     def __init__(
-        self, activity: Activity, gain: np.ndarray, noise: Noise, false_alarm: float
+        self,
+        activity: Activity,
+        gain: np.ndarray,
+        positions: np.ndarray,
+        noise: Noise,
+        false_alarm: float,
     ) -> None:
-        self.false_alarm = false_alarm
+        self.false_alarm, self._positions = false_alarm, positions
         self._activity, self._gain, self._noise = activity, gain, noise
 
     @cached_property
@@ -58,15 +67,27 @@ class Evidence:
         if self.flips is None:
             return best_scores((courses + noise).T[..., None]) - self.threshold
         scores = best_scores((self.flips.as_heard(courses) + noise).T[..., None])
-        return scores - FLIPS_NEED * self.threshold
+        return scores - self.threshold
 
-    @property
-    def has_activity(self) -> bool:
-        """Whether the flips find anything along the fields of dipoles."""
-        nothing = np.zeros((0, len(self._noise.window)))
-        return (
-            self.flips is not None
-            and self.flips.p_value(None, nothing, 1.0) <= self.false_alarm
+    @cached_property
+    def active_field(self) -> np.ndarray | None:
+        """The field on the sensors of the dipole that scores best, if that passes.
+
+        It comes from the test's own scan, and so needs no fit.
+        """
+        if self.flips is not None:
+            nothing = np.zeros((0, len(self._noise.window)))
+            passes = self.flips.p_value(None, nothing, 1.0) <= self.false_alarm
+            return self.flips.best_field() if passes else None
+        if self._peak is not None and self._peak.p_value <= self.false_alarm:
+            return self._peak.field
+        return None
+
+    @cached_property
+    def _peak(self) -> Peak | None:
+        epoch, colorer = self._noise.epoch, self._noise.whitening.colorer
+        return epoch and broad_peak(
+            epoch, thin(self._gain) @ colorer.T, thin(self._positions)
         )
 
     @cached_property
@@ -108,13 +129,15 @@ class Evidence:
         noise, activity = self._noise, self._activity
         if noise.tails is not None:
             return noise.tails
-        tails = [Tail(np.log(activity.n_tests))]
+        expected = Tail(np.log(activity.n_tests))
+        # Trials are weighed, but an average or a single epoch holds artefacts in full.
+        tails = [expected, *[expected.heavy()] * (noise.trials is None)]
         n_times = activity.data.shape[1]
         baseline = np.zeros((0, 0)) if noise.baseline is None else noise.baseline
         if noise.trials is None and baseline.shape[1] >= MIN_STRETCHES * n_times:
             stretches = sliding_window_view(baseline, n_times, axis=1)[:, ::n_times]
             cosines = dct(stretches[:, -MAX_REPLICATES:], norm="ortho")
-            tails.append(self._fit_tail(cosines.T))
+            tails.append(Tail.fit_heavy(self._best_scores(cosines.T)))
         if noise.trials is not None and noise.weights is not None and not self.flips:
             # Flipped departures from the mean are noise, even if the mean is not.
             count, flipped = (
@@ -126,19 +149,17 @@ class Evidence:
                 mixing, noise.trials.departures(noise.trials.window, noise.weights), 1
             )
             cosines = dct(noise.whitening.whitener @ sums, norm="ortho")
-            tails.append(self._fit_tail(cosines.transpose(2, 0, 1)))
-        # Trials are weighed, but an average or a single epoch holds artefacts in full.
-        return tails + [tail.heavy() for tail in tails if noise.trials is None]
+            tails.append(Tail.fit(self._best_scores(cosines.transpose(2, 0, 1))))
+        return tails
 
-    def _fit_tail(self, cosines: np.ndarray) -> Tail:
+    def _best_scores(self, cosines: np.ndarray) -> np.ndarray:
         """Scan replicates of the noise, (n_cosines, n_replicates, n_dims)."""
         activity = self._activity
         fields = thinned(activity.probes.fields, 8 * len(cosines))
         variances = self._factors(fields) * activity.spectra.divisor
         scores = scan_probes(fields, cosines, variances.T[:, None] ** -0.5)
         # A fit searches more dipoles than these probes.
-        scores += np.log(max(activity.n_tests / len(fields), 1))
-        return Tail.fit(scores)
+        return scores + np.log(max(activity.n_tests / len(fields), 1))
 
     def _factors(self, filters: np.ndarray) -> np.ndarray:
         """Return the relative variance of unit filters, without the sensors' error.
@@ -169,7 +190,10 @@ class Evidence:
 
     def _p_value(self, field: np.ndarray, stronger: np.ndarray, score: float) -> float:
         fitted = max(tail.chance_of(score) for tail in self.tails)
-        if self.flips is None:
-            return fitted
         colorer = self._noise.whitening.colorer
-        return self.flips.p_value(colorer @ field, stronger @ colorer.T, fitted)
+        if self.flips is not None:
+            return self.flips.p_value(colorer @ field, stronger @ colorer.T, fitted)
+        peak = None if len(stronger) else self._peak
+        if peak and peak.shared_with(colorer @ field) > SAME_ACTIVITY:
+            return min(fitted, peak.p_value)
+        return fitted

@@ -7,6 +7,7 @@ from .algebra import project, reciprocal, side_by_side, unit_rows
 from .probes import probe_fields
 from .significance import Tail, scan_probes, thinned
 from .spectra import STOPBAND, band_labels
+from .tiles import best_tile
 from .trials import Trials, balanced, inverse_powers, rough_whitener
 
 STAGES = (39, 199, 999)  # flips after which a clear verdict ends the test; cost limits
@@ -57,7 +58,7 @@ class Flips:
     def is_noise(self, stronger: np.ndarray) -> bool:
         """Tell whether the first flips already rule out any further source."""
         scans = self._scan(stronger, STAGES[0])
-        scores = _combined(scans, scans)
+        scores = _standardised(scans, scans).max(axis=0)
         return self._is_hopeless(_count_above(scores, scores[0]), len(scores))
 
     def p_value(
@@ -74,13 +75,25 @@ class Flips:
         for n_flips in STAGES:
             scans = self._scan(stronger, n_flips)
             credited = np.minimum(scans[:, :1], observed / SAME_ACTIVITY)
-            scores = _combined(np.hstack([scans, credited]), scans)
+            scores = _standardised(np.hstack([scans, credited]), scans).max(axis=0)
             above, scores = _count_above(scores[:-1], scores[-1]), scores[:-1]
             is_resolved = len(scores) * self._false_alarm >= 2
             is_beyond = above == 1 and (is_resolved or fitted < self._false_alarm**2)
             if is_beyond or self._is_hopeless(above, len(scores)):
                 break
         return above / len(scores) if above > 1 else min(1 / len(scores), fitted)
+
+    def best_field(self) -> np.ndarray:
+        """Return the field of the dipole that scores best in the recording."""
+        nothing = np.zeros((0, len(self._whitener)))
+        scans, total = (
+            self._scan(nothing, STAGES[0]),
+            np.tensordot(self._signs[0], self._white, 1),
+        )
+        is_broad = int(_standardised(scans, scans)[:, 0].argmax())
+        filters = self._filters(self._probes.T, nothing, BROAD)[is_broad]
+        row = best_tile((filters @ total).T * self._scales(filters))[1]
+        return np.linalg.solve(self._whitener, self._probes[row * BROAD**is_broad])
 
     def as_heard(self, cosines: np.ndarray) -> np.ndarray:
         """Shrink standardised courses by the variance that they add to their band."""
@@ -112,19 +125,21 @@ class Flips:
         return [unit_rows(sharp.T), unit_rows(broad.T)]
 
     def _scores(self, families: list[np.ndarray], flips: np.ndarray) -> np.ndarray:
-        sums, scores = np.tensordot(flips, self._white, 1).transpose(2, 0, 1), []
-        for filters in families:
-            variances = np.maximum(np.vecdot(filters @ self._moments, filters), 0)
-            scales = np.sqrt(reciprocal(variances))[self._bands, None]
-            scores.append(scan_probes(filters, sums, scales.astype(np.float32)))
-        return np.array(scores)
+        sums = np.tensordot(flips, self._white, 1).transpose(2, 0, 1)
+        return np.array(
+            [scan_probes(f, sums, self._scales(f)[:, None]) for f in families]
+        )
+
+    def _scales(self, filters: np.ndarray) -> np.ndarray:
+        """Return what standardises each filter's cosines, (n_cosines, n_filters)."""
+        variances = np.maximum(np.vecdot(filters @ self._moments, filters), 0)
+        return np.sqrt(reciprocal(variances))[self._bands].astype(np.float32)
 
 
-def _combined(scores: np.ndarray, scans: np.ndarray) -> np.ndarray:
-    """Return the higher of two rows, each measured against its scores in all flips."""
+def _standardised(scores: np.ndarray, scans: np.ndarray) -> np.ndarray:
+    """Measure sharp and broad scores, each against those of all flips."""
     tails = [Tail.fit(row) for row in scans]
-    scaled = [(row - t.mode) / t.scale for row, t in zip(scores, tails)]
-    return np.max(scaled, axis=0)
+    return np.array([(row - t.mode) / t.scale for row, t in zip(scores, tails)])
 
 
 def sensor_test(values: np.ndarray, flips: np.ndarray) -> tuple[float, int]:

@@ -6,14 +6,13 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .algebra import side_by_side
-from .rank import count_dimensions
+from .rank import MIN_RANK, count_dimensions
 from .shrinkage import independent_share, second_moment
 from .trials import MIN_TRIALS, Trials
 
 # Gel that joins two electrodes leaves a tenth of the variance between neighbours.
 BRIDGED = 0.1
-# With fewer dimensions or independent samples of noise, two agree by chance.
-MIN_DIMENSIONS, MIN_SAMPLES = 12, 20
+MIN_SAMPLES = 20  # independent ones; in fewer, two electrodes agree by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ def find_bridges(covariances: list[np.ndarray], n_electrodes: int) -> list[np.nd
     joined = np.zeros((n_electrodes, n_electrodes), bool)
     for covariance in covariances:
         power = np.linalg.eigvalsh(covariance)[::-1]
-        if count_dimensions(power, False) >= MIN_DIMENSIONS:
+        if count_dimensions(power, False) >= MIN_RANK:
             variances = np.diag(covariance)
             distances = variances[:, None] + variances - 2 * covariance
             np.fill_diagonal(distances, np.inf)

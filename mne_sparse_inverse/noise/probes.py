@@ -50,11 +50,16 @@ def thin(points: np.ndarray, count: int = N_POINTS) -> np.ndarray:
     return points[np.unique((np.arange(count) * GOLDEN % 1 * len(points)).astype(int))]
 
 
-def probe_fields(gain: np.ndarray) -> np.ndarray:
-    """Return unit fields in several orientations at each point of a whitened gain."""
+def point_bases(gain: np.ndarray) -> np.ndarray:
+    """Return orthonormal fields that span each point's gain; silent ones are zero."""
     power, axes = np.linalg.eigh(gain @ gain.mT)
     power = power * (power > 1e-6 * power[:, -1:])  # as radial currents are for MEG
-    bases = (axes * reciprocal(np.sqrt(power))[:, None]).mT @ gain
+    return (axes * reciprocal(np.sqrt(power))[:, None]).mT @ gain
+
+
+def probe_fields(gain: np.ndarray) -> np.ndarray:
+    """Return unit fields in several orientations at each point of a whitened gain."""
+    bases = point_bases(gain)
     fields = (AXES @ bases if gain.shape[1] == 3 else bases).reshape(-1, gain.shape[2])
     return unit_rows(fields[fields.any(axis=1)])
 

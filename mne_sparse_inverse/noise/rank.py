@@ -8,6 +8,7 @@ from .algebra import spectrum
 # filtering could leave. Real noise spans six decades, but smoothly.
 CLIFF = 100.0
 ROUNDING_LEVEL, MAXWELL_LEVEL, ZERO_LEVEL = 1e-6, 1e-4, 1e-13
+MIN_RANK = 12  # twice the numbers that describe one dipole; fewer tell few maps apart
 
 
 def count_dimensions(power: np.ndarray, maxwell: bool) -> int:

@@ -10,10 +10,9 @@ from .tiles import best_scores
 # other, and ten orientations at a place.
 N_PLACES, N_ORIENTATIONS = 1000, 10
 EXPLORE = 0.5  # the false-alarm rate at which a search goes on; the test comes later
-# The range of the heavy tail's scale. Chosen by trial on real EEG: the first for false
-# alarms of 3% at a stated 1% on averages of the ongoing suite's tuning runs, the second
-# after single epochs of its reported runs had given 5%.
-HEAVY = (0.2, 0.26)
+# The scale of a heavy tail that no replicates show. Chosen by trial, for false alarms
+# of 3% at a stated 1% on averages of the ongoing suite's tuning runs.
+HEAVY = 0.2
 MAX_VALUES = 2**24  # of probes times samples times flips that are scanned; cost limit
 BATCH = 2**19  # values at a time, which fit a processor's cache
 
@@ -42,12 +41,16 @@ class Tail:
         scale = max((high - low) / np.log(np.log(4) / np.log(4 / 3)), 1)
         return cls(middle + scale * np.log(np.log(2)), scale)
 
+    @classmethod
+    def fit_heavy(cls, scores: np.ndarray) -> "Tail":
+        """Fit the median and the highest decile, where the artefacts are."""
+        middle, high = np.log(np.maximum(np.quantile(scores, [0.5, 0.9]), 1))
+        scale = max((high - middle) / np.log(np.log(2) / np.log(10 / 9)), HEAVY)
+        return cls(middle + scale * np.log(np.log(2)), scale, is_heavy=True)
+
     def heavy(self) -> "Tail":
-        """Return the heavy law with the same mode, and at least as wide."""
-        mode = max(self.mode, 2)
-        return Tail(
-            np.log(mode), float(np.clip(self.scale / mode, *HEAVY)), is_heavy=True
-        )
+        """Return the heavy law with the same mode."""
+        return Tail(np.log(max(self.mode, 2)), HEAVY, is_heavy=True)
 
     def chance_of(self, score: float) -> float:
         """Return the chance that noise scores higher."""

@@ -52,7 +52,7 @@ def find_leftover(problem: Problem, solution: Solution) -> Leftover | None:
     fields = thinned(activity.probes.fields, 8 * n_times)
     score, _, tile = strongest(cosines, fields, activity.spectra)
     if score < problem.evidence.threshold and (
-        solution.sources or not problem.evidence.has_activity
+        solution.sources or problem.evidence.active_field is None
     ):
         return None
     if not problem.evidence.has_more(found):

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..noise.activity import Activity
+from ..noise.algebra import unit_rows
 from ..noise.estimation import Noise
 from ..noise.evidence import Evidence
 from ..noise.probes import Probes, make_probes
@@ -39,6 +40,7 @@ class Problem:
     false_alarm: float = 0.01
     rotating: bool = True
     progress: Callable[[range], Iterable[int]] = iter
+    focus: np.ndarray | None = None  # (n_dims,): a field whose activity alone is fitted
 
     @property
     def whitener(self) -> np.ndarray:
@@ -68,12 +70,16 @@ class Problem:
     @cached_property
     def activity(self) -> Activity:
         """The data measured against the noise that the recording shows."""
-        return Activity(self.data, self.bases.single, self.probes, self.noise)
+        return Activity(
+            self.data, self.bases.single, self.probes, self.noise, self.focus
+        )
 
     @cached_property
     def evidence(self) -> Evidence:
         """The test for a source."""
-        return Evidence(self.activity, self.gain, self.noise, self.false_alarm)
+        return Evidence(
+            self.activity, self.gain, self.positions, self.noise, self.false_alarm
+        )
 
     def with_data(self, window: np.ndarray) -> "Problem":
         """Pose it for other sensor data, sharing all that follows from the gain."""
@@ -84,6 +90,7 @@ class Problem:
             tails=self.evidence.tails,
             weights=None,
             trials=None,
+            epoch=None,
         )
         return self._sharing(self.whitener @ window, noise)
 
@@ -93,6 +100,12 @@ class Problem:
             self.noise, held_out=(), baseline=None, spectra=None, tails=None
         )
         return self._sharing(data, noise)
+
+    def focused_on(self, field: np.ndarray) -> "Problem":
+        """Pose it for the span and time course in which a sensors' field is active."""
+        problem = replace(self, focus=unit_rows(self.whitener @ field))
+        vars(problem).update(bases=self.bases, grid=self.grid, probes=self.probes)
+        return problem
 
     def without(self, fields: np.ndarray) -> "Problem":
         """Project some whitened fields out of the gain and the data."""
