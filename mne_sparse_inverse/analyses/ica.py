@@ -14,9 +14,10 @@ from ..inputs.setup import Setup, make_setup, progress
 from ..methods.pipeline import Run
 from ..methods.registry import find_adapter
 from ..noise.algebra import unit_rows
+from ..noise.eyes import are_ocular
 from ..noise.model_error import USUAL_ERROR
 from ..results.localization import Localization
-from ..results.notes import BLINK, EYES, complete_notes
+from ..results.notes import complete_notes
 from ..results.record import Record, Verdict
 from ..solvers.fitting.maps import describe_map, fit_map
 from ..solvers.geometry.dipoles import misfit_of
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 
 # Residual variances: the usual limit for a dipolar map, and that for any dipole at all.
 DIPOLAR, HOPELESS = 0.15, 0.4
-EYES_TO_RIM = 0.045  # m: from an eye to the rim of the frontal and temporal poles
 NO_SOURCE = "no dipole in the brain fits the map, however many nAm it has: {}"
 
 
@@ -183,13 +183,12 @@ def _judged(prepared: Prepared, scale: float) -> tuple[Solution, dict[str, list[
     shares = (unit_rows(problem.whitener.T) @ problem.data[:, 0]) ** 2 / total
     heights = problem.grid.heights(dipoles.positions)
     is_outside = heights > -problem.grid.spacing / 2
-    to_eyes = np.linalg.norm(dipoles.positions[:, None] - EYES, axis=2).min(axis=1)
     sizes = np.linalg.norm(dipoles.moments, axis=1) * search.model.moment / scale
     floor = np.quantile(problem.positions[:, 2], 0.1)
     if shares.max() > max(0.5, 1 - left - DIPOLAR):
         name = prepared.channels.names[shares.argmax()]
         findings["sensors"] = [f"the map is mostly the single channel {name}: check it"]
-    elif np.all((is_outside | (sizes > BLINK)) & (to_eyes < EYES_TO_RIM)):
+    elif are_ocular(dipoles.positions, is_outside, sizes).all():
         findings["artefact"] = ["the map looks like the eyes: exclude the component"]
     elif np.all(is_outside & (dipoles.positions[:, 2] < floor)):
         findings["artefact"] = [

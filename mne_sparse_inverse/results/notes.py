@@ -10,6 +10,7 @@ from ..solvers.plausibility import (
     is_at_edge,
     is_underdetermined,
     is_widespread,
+    may_be_eyes,
     weakest_detectable,
 )
 from ..solvers.solution import Solution, Source
@@ -18,10 +19,6 @@ from .goodness import find_missed_peak
 STRONGEST = 1000e-9  # A·m: 10 cm² of cortex at 1 nA·m/mm², as in a large spike
 SHIFTED = 0.003  # m: more than digitising the same point twice differs by
 SET_ASIDE = 0.25  # of the median trial's weight
-EYES = np.array([[-0.032, 0.07, -0.005], [0.032, 0.07, -0.005]])  # m, head frame
-BLINK = 100e-9  # A·m: more than an evoked source of the frontal pole
-MIN_RANK = 12  # twice the numbers that describe one dipole
-NEAR_EYES = 0.035  # m: an eye's distance from the brain, and a fit's error
 
 
 def make_notes(
@@ -192,11 +189,7 @@ def _artefact(
             f"{_count(prepared.findings.n_broken, 'trial')} with NaN or infinity went "
             "unused: check how the data were cut and cleaned"
         )
-    ocular = [
-        np.linalg.norm(source.position - EYES, axis=1).min() < NEAR_EYES
-        and (is_outside or np.abs(source.amplitude).max() > BLINK)
-        for source, is_outside in zip(sources, at_edge)
-    ]
+    ocular = may_be_eyes(sources, at_edge)
     if any(ocular) and not prepared.findings.offset:
         parts.append(
             f"{named(ocular)} may be the eyes: remove blinks and eye movements first"
@@ -293,7 +286,7 @@ def _noise(prepared: Prepared) -> list[str]:
             f"the baseline holds signal in {_span(loud)}, which was left out of it: "
             "give a quiet noise_window"
         )
-    if len(prepared.problem.data) < MIN_RANK:
+    if prepared.problem.has_low_rank:
         parts.append(
             f"the data have a rank of {len(prepared.problem.data)}, at which distant "
             "dipoles look alike: use more channels, or keep more ICA components"

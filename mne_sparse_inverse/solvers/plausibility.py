@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from ..noise.algebra import reciprocal, unit_rows
 from ..noise.baseline import MIN_BASELINE
+from ..noise.eyes import are_ocular
 from ..noise.model_error import USUAL_ERROR
 from ..noise.pursuit import strongest
 from ..noise.sensor_error import SMOOTH_NOISE
@@ -107,6 +108,13 @@ def is_widespread(problem: Problem, source: Source, has_eeg: bool) -> bool:
     spread -= 3 * source.misplacement**2
     is_deep = radius > 0.04 and depth < DEEP * radius
     return bool(is_deep and (has_eeg or spread > SHARP**2))
+
+
+def may_be_eyes(sources: list[Source], at_edge: list[bool]) -> list[bool]:
+    """Tell which sources look like blinks or eye movements."""
+    positions = np.reshape([source.position for source in sources], (-1, 3))
+    peaks = np.array([np.abs(source.amplitude).max() for source in sources])
+    return list(are_ocular(positions, np.array(at_edge, bool), peaks))
 
 
 def is_underdetermined(problem: Problem, sources: list[Source]) -> bool:

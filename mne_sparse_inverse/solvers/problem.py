@@ -11,6 +11,7 @@ from ..noise.algebra import unit_rows
 from ..noise.estimation import Noise
 from ..noise.evidence import Evidence
 from ..noise.probes import Probes, make_probes
+from ..noise.rank import MIN_RANK
 from ..noise.sensor_error import (
     estimate_sensor_error,
     sensor_power,
@@ -151,6 +152,11 @@ class Problem:
     def is_planar(self) -> bool:
         """Whether every point has a silent direction, as for MEG in a sphere."""
         return not self.is_fixed and not self.bases.moments[:, -1].any()
+
+    @property
+    def has_low_rank(self) -> bool:
+        """Whether the dimensions are so few that distant dipoles look alike."""
+        return len(self.data) < MIN_RANK
 
     @property
     def is_fixed(self) -> bool:
