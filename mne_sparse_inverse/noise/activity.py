@@ -14,7 +14,7 @@ from .probes import Probes
 from .pursuit import Find, find_support, pursue, span_of, strongest, window_spectra
 from .significance import EXPLORE, count_tests, score_at
 from .spectra import measure_spectra
-from .tiles import best_scores, surprise
+from .tiles import best_scores
 
 # Wiener's weight for the time courses that the first look left: their share of signal.
 MISSED = 0.1
@@ -195,14 +195,7 @@ class Activity:
             axes = self.support.cosines(error.courses, courses.shape[1])
             courses = ModelError(axes, error.variances).whiten(courses)
         courses *= np.sqrt(np.reshape(shares, (-1, 1)))
-        scores = best_scores(courses.T[..., None])
-        if len(fields) == 1:
-            return scores
-        # A source that shares another's time course needs no search over time.
-        others = unit_rows(self.support.columns(unit_rows(fields) @ self.white))
-        shared = (self.support.columns(courses) @ others.T) ** 2
-        np.fill_diagonal(shared, 0)
-        return np.maximum(scores, surprise(shared.max(axis=1), 1) - np.log(len(fields)))
+        return best_scores(courses.T[..., None])
 
     def envelope(
         self, filters: np.ndarray, false_alarm: float

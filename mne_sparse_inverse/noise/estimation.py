@@ -20,7 +20,6 @@ from .trials import (
     balanced,
     replicates,
     trial_weights,
-    without_response,
 )
 from .whitening import Whitening, from_covariance, from_moments, join
 
@@ -93,11 +92,7 @@ def noise_from_trials(observed: Observed, trials: Trials) -> Noise:
     weights = trial_weights(trials)
     window = trials.response(trials.window, weights)
     cosines = [replicates(trials, part, weights) for part in trials.parts]
-    quiet = (
-        without_response(coefficients, trials.response(part, weights), len(trials))
-        for coefficients, part in zip(cosines, trials.parts)
-    )
-    samples = np.concatenate([balanced(part, trials.sfreq) for part in quiet], axis=2)
+    samples = np.concatenate([balanced(part, trials.sfreq) for part in cosines], axis=2)
     labels = _fold_labels(len(samples), samples.shape[2])
     sizes = np.bincount(labels.ravel())
     sums = [

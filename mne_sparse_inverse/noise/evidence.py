@@ -26,7 +26,7 @@ from .flips import (
 from .probes import thin
 from .significance import Tail, scan_probes, thinned
 from .spectra import MIN_STRETCHES
-from .tiles import best_scores, surprise
+from .tiles import best_scores
 
 MAX_REPLICATES = 100  # behind a tail; a cost limit
 
@@ -86,9 +86,9 @@ class Evidence:
     @cached_property
     def _peak(self) -> Peak | None:
         epoch, colorer = self._noise.epoch, self._noise.whitening.colorer
-        return epoch and broad_peak(
-            epoch, thin(self._gain) @ colorer.T, thin(self._positions)
-        )
+        if epoch is None:
+            return None
+        return broad_peak(epoch, thin(self._gain) @ colorer.T, thin(self._positions))
 
     @cached_property
     def on_sensors(self) -> int | None:
@@ -176,17 +176,7 @@ class Evidence:
         filters = unit_rows(project(span, fields.T).T)
         factors = self._factors(filters)
         courses = filters @ self._activity.white / np.sqrt(factors)
-        scores = best_scores(courses.T[..., None])
-        if not len(stronger):
-            return scores
-        # A source that shares a stronger one's time course needs no search over time.
-        columns = self._activity.support.columns
-        shared = (
-            columns(courses) @ unit_rows(columns(stronger @ self._activity.white)).T
-        )
-        return np.maximum(
-            scores, surprise(np.max(shared**2, axis=1), 1) - np.log(1 + len(stronger))
-        )
+        return best_scores(courses.T[..., None])
 
     def _p_value(self, field: np.ndarray, stronger: np.ndarray, score: float) -> float:
         fitted = max(tail.chance_of(score) for tail in self.tails)

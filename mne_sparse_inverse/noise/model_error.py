@@ -45,14 +45,6 @@ class ModelError:
         return data - (data @ self.courses.T * (1 - kept)) @ self.courses
 
 
-def sparing_noise(
-    variances: np.ndarray, energies: np.ndarray, n_columns: int
-) -> np.ndarray:
-    """Lower variances so that whitening shrinks only the energy above the noise."""
-    signal = np.maximum(energies - n_columns, 0)
-    return (n_columns + signal) / (n_columns + signal / (1 + variances)) - 1
-
-
 def error_variances(energies: np.ndarray, size: float) -> np.ndarray:
     """Return the variance that a relative error adds to each component."""
     return size**2 * (energies + OTHER_COURSES * energies.sum()) / BEST_DIPOLE
@@ -64,8 +56,7 @@ def model_error(courses: np.ndarray, size: float) -> ModelError:
     Sources that cancel each other have large courses, and so a large error.
     """
     _, sizes, axes = np.linalg.svd(courses, full_matrices=False)
-    variances = error_variances(sizes**2, size)
-    return ModelError(axes, sparing_noise(variances, sizes**2, courses.shape[1]))
+    return ModelError(axes, error_variances(sizes**2, size))
 
 
 def error_levels(

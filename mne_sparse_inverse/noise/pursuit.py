@@ -13,9 +13,8 @@ from .tiles import Tile, best_tile
 
 MAX_FINDS = 12  # a cost limit
 N_NEAREST = 4  # points whose fields together span that of a dipole between them
-STRONG = (
-    10  # times the threshold: a weaker dipole's distance to the grid is lost in noise
-)
+# Times the threshold. A weaker dipole's distance from the grid is lost in noise.
+STRONG = 10
 
 
 @dataclass(frozen=True, eq=False)

@@ -113,26 +113,3 @@ def balanced(cosines: np.ndarray, sfreq: float) -> np.ndarray:
     scales = wanted * reciprocal(power + np.average(power, weights=wanted))
     scales *= power.sum() * reciprocal(np.array(power @ scales))
     return cosines * np.sqrt(scales)
-
-
-def without_response(
-    cosines: np.ndarray, mean: np.ndarray, n_trials: int
-) -> np.ndarray:
-    """Remove the time courses of a response that shows in single trials.
-
-    Its size varies from trial to trial. Whitening that away would suppress the
-    source's own field, and leave the error of the head model. Among few trials, drift
-    is as large in the mean, but then it is so in a copy of the mean's noise,
-    which the whitener never saw.
-    """
-    if cosines.shape[2] < 2:
-        return cosines
-    seen = cosines[1:] if len(cosines) > 1 else cosines
-    whitener = rough_whitener(side_by_side(seen))
-    white = whitener @ dct(mean, norm="ortho")
-    _, sizes, courses = np.linalg.svd(white, full_matrices=False)
-    noise = np.sum((whitener @ cosines[0] @ courses.T) ** 2, axis=0)
-    edge = (1 + np.sqrt(white.shape[1] / len(white))) ** 2  # Marchenko and Pastur's
-    is_loud = sizes**2 > (n_trials + edge) * np.maximum(noise, len(white))
-    loud = courses[is_loud][: cosines.shape[2] // 2]
-    return cosines - cosines @ loud.T @ loud if len(loud) else cosines

@@ -17,7 +17,7 @@ from .shrinkage import (
 )
 
 MIN_NOISY_RANK = 3  # ICA may leave a handful of components
-BRAIN_SHARES = (0.5, 0.9, 0.98)  # of the noise, among which held-out samples choose
+BRAIN_SHARE = 0.9  # of the noise, in the second of two targets for shrinkage
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +149,7 @@ def from_moments(
     targets = [target]
     if fields is not None and (smooth := unit_rows((block.inward @ fields).T)).any():
         smooth = second_moment(smooth.T) * np.trace(target)
-        targets += [shrink(target, smooth, share) for share in BRAIN_SHARES]
+        targets.append(shrink(target, smooth, BRAIN_SHARE))
     trials = [validated_intensity(pairs, target) for target in targets]
     (_, intensity), target = min(zip(trials, targets), key=lambda trial: trial[0])
     covariance, *estimates = (

@@ -5,7 +5,6 @@ from mne_sparse_inverse.noise.trials import (
     Trials,
     replicates,
     trial_weights,
-    without_response,
 )
 
 
@@ -37,18 +36,3 @@ def test_recovery_from_rare_blinks_leaves_no_mean():
     window = rng.standard_normal((80, 40, 50)) + sizes * field * np.linspace(0, 1, 50)
     weights = trial_weights(Trials(window, window[..., :0], 100.0))
     assert abs(np.average(sizes.ravel(), weights=weights)) < sizes.std() / np.sqrt(80)
-
-
-def test_a_response_is_taken_out_of_the_noise_and_drift_is_not():
-    rng = np.random.default_rng(0)
-    drift = rng.standard_normal((5, 30, 400)).cumsum(axis=2)
-    response = rng.standard_normal((30, 1)) * np.sin(np.arange(400) / 3)
-    sizes = 1e3 * rng.normal(1, 0.2, (5, 1, 1))
-
-    def share_kept(trials):
-        copies = copies_of(trials)
-        kept = without_response(copies, trials.mean(axis=0), 5)
-        return np.sum(kept**2) / np.sum(copies**2)
-
-    assert share_kept(drift) == 1
-    assert share_kept(drift + sizes * response) < 0.1
