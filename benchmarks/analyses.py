@@ -7,7 +7,6 @@ import time
 
 import mne
 import numpy as np
-from scipy.spatial.distance import cdist
 
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.simulation import ospa
@@ -76,20 +75,16 @@ def spikes(seeds: range = range(FIRST_SEED, FIRST_SEED + 8)) -> None:
     noise_cov = mne.compute_covariance(epochs.apply_baseline((None, -0.05)), tmax=-0.05)
     peaks = mne.EvokedArray(epochs.get_data()[..., 80].T, epochs.info)
     peaks.set_eeg_reference(projection=True)
-    bem, start = eeg_bem(1.0), time.perf_counter()
-    dipole = mne.fit_dipole(
-        peaks, noise_cov, bem, data_path() / "auditory/auditory-trans.fif"
-    )[0]
-    errors = np.minimum(np.linalg.norm(dipole.pos - places, axis=1), 0.03)
-    rows.append(
-        (
-            "MNE fit_dipole, first scene",
-            "The peak",
-            errors.mean(),
-            "",
-            time.perf_counter() - start,
-        )
-    )
+    heads = {
+        "a BEM": eeg_bem(1.0),
+        "a sphere": mne.make_sphere_model("auto", "auto", peaks.info),
+    }
+    for name, bem in heads.items():
+        trans, start = data_path() / "auditory/auditory-trans.fif", time.perf_counter()
+        found = mne.fit_dipole(peaks, noise_cov, bem, trans)[0].pos
+        error = np.minimum(np.linalg.norm(found - places, axis=1), 0.03).mean()
+        name = f"MNE fit_dipole with {name}, first scene"
+        rows.append((name, "The peak", error, "", time.perf_counter() - start))
     titles = ("Method", "Window", "OSPA (mm)", "Two clusters", "Time for 40 (s)")
     publish(
         "spikes",
@@ -192,17 +187,14 @@ def rhythms() -> None:
         for band in ((8, 13), (15, 28)):
             result = msi.localize_band(fists(event), template(), *band, control=rest)
             falls = in_mni(result)[result.to_data_frame()["change_dB"] < 0]
-            gap = cdist(falls, [hand]).min(initial=np.inf)
-            name = f"S001: {side} fist, {band[0]}-{band[1]} Hz"
-            rows.append(
-                (
-                    name,
-                    f"The nearest of {len(falls)} falls: {gap:.0f} mm from the hand "
-                    "area"
-                    if len(falls)
-                    else "No fall",
-                )
+            gaps = np.linalg.norm(falls - hand, axis=1)
+            text = (
+                f"The strongest of {len(falls)} falls lies {gaps[0]:.0f} mm from the "
+                f"hand area, and the nearest {gaps.min():.0f} mm"
+                if len(falls)
+                else "No fall"
             )
+            rows.append((f"S001: {side} fist, {band[0]}-{band[1]} Hz", text))
     halves = (
         np.split(np.random.default_rng(k).permutation(len(rest)), [28])
         for k in range(60)

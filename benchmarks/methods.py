@@ -1,6 +1,7 @@
 """Our methods and MNE's, as functions from a scene to positions."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import mne
@@ -8,6 +9,7 @@ import numpy as np
 from mne.inverse_sparse import gamma_map, mixed_norm
 
 import mne_sparse_inverse as msi
+from mne_sparse_inverse.inputs.setup import make_setup
 from mne_sparse_inverse.simulation import Scene
 
 from .ongoing import TrialScene
@@ -54,6 +56,39 @@ def sparse(function: Callable, scene: Scene, forward: mne.Forward, **options) ->
             kept.append(k)
     positions = np.reshape([dipoles[k].pos[0] for k in kept], (-1, 3))
     return {"positions": positions, "sizes": sizes[kept]}
+
+
+def on_prepared(peer: Callable, scene: TrialScene, forward: mne.Forward) -> Found:
+    """Give a peer our weighted average, channels, projectors and covariance."""
+    setup = make_setup(scene.epochs, forward, None, tmin=0)
+    names, noise = list(setup.channels.names), setup.problem.noise
+    info = setup.info.copy()
+    rows = [names.index(name) for name in info.ch_names]
+    colorer = noise.whitening.colorer[rows]
+    evoked = mne.EvokedArray(noise.window[rows], info).set_eeg_reference(
+        projection=True
+    )
+    evoked.add_proj(
+        [
+            mne.Projection(
+                data={
+                    "nrow": 1,
+                    "ncol": len(names),
+                    "row_names": None,
+                    "col_names": names,
+                    "data": vector[None],
+                },
+                desc=f"removed {k}",
+            )
+            for k, vector in enumerate(setup.removed.T)
+        ]
+    )
+    noise_cov = mne.Covariance(
+        colorer @ colorer.T, info.ch_names, [], evoked.info["projs"], 10**6
+    )
+    return peer(
+        replace(scene, evoked=evoked.apply_proj(), noise_cov=noise_cov), forward
+    )
 
 
 def _gamma_map(*arguments, **options) -> list[mne.Dipole]:

@@ -17,7 +17,7 @@ from mne_sparse_inverse.simulation import Scene
 
 from .heads import cap_forward, eeg_forward, sample_meg_forward, sphere_forward
 from .loud import make_loud_scene
-from .methods import PEERS, Found, ours
+from .methods import PEERS, Found, on_prepared, ours
 from .ongoing import FIRST_SEED, make_trial_scene
 from .scoring import REFERENCE, percent, score_run
 from .tables import publish
@@ -26,6 +26,7 @@ CAPS = (64, 32)
 N_SCENES, N_LOUD = 63, 48  # a cap, or a head model
 N_OTHERS = 14  # scenes a cap for the methods but the automatic one, and for the peer
 TRIALS, AVERAGE = "Automatic, from trials", "Automatic, from average and covariance"
+SPARSE = "MNE irMxNE, told the count"
 
 Method = Callable[[Scene, mne.Forward], Found]
 
@@ -55,6 +56,12 @@ def summary(runs: pd.DataFrame) -> dict:
     }
 
 
+def _strongest(scene: Scene, forward: mne.Forward) -> Found:
+    """Keep as many of irMxNE's sources as the scene has, the strongest first."""
+    positions = PEERS["MNE irMxNE alpha=30"](scene, forward)["positions"]
+    return {"positions": positions[: len(scene.positions)]}
+
+
 def ongoing() -> None:
     """Find sources in real EEG, and none where none was added; both caps pooled."""
     methods: dict[str, Method] = {
@@ -66,11 +73,18 @@ def ongoing() -> None:
         for name in msi.METHODS
         if name not in ("dipole_search", "patch_search")  # the same, without a cortex
     }
-    peer = {f"{REFERENCE}, told the count": PEERS[REFERENCE]}
+    peer = {
+        "Automatic, on the scenes below": methods[TRIALS],
+        f"{REFERENCE}, told the count": PEERS[REFERENCE],
+        f"{REFERENCE}, told the count, on prepared data": partial(
+            on_prepared, PEERS[REFERENCE]
+        ),
+        f"{SPARSE}, on prepared data": partial(on_prepared, _strongest),
+    }
     scenes, noise = [], []
     for cap, k in tqdm([(c, k) for c in CAPS for k in range(N_SCENES)], "Ongoing"):
         scene = make_trial_scene(cap, FIRST_SEED + k)
-        due = methods | (others | peer if k < N_OTHERS else {})
+        due = methods | (peer | others if k < N_OTHERS else {})
         scenes += [measure(*pair, scene, cap_forward(False)) for pair in due.items()]
         if k < N_OTHERS:
             empty = make_trial_scene(cap, 2 * FIRST_SEED + k, 0)

@@ -96,6 +96,11 @@ def references() -> dict[str, Reference]:
         "nerve": (nerve, _window(0.021, 0.026), _near([MEDIAN_NERVE], 15, 2)),
         "whole nerve": (nerve, {}, _near([MEDIAN_NERVE], 20, 5)),
         "auditory": (auditory, _window(0.07, 0.11), _near(AUDITORY, 25, 4)),
+        "auditory, by RAP-MUSIC": (
+            auditory,
+            _window(0.07, 0.11) | {"method": "rap_music"},
+            _near(AUDITORY, 25, 4),
+        ),
         "stimulation": (stimulation, PULSE, _near([CONTACTS], 8, 1)),
         "spikes": (spikes, _window(-0.06, 0.03), _near([(-32, -7, -19)], 15, 1)),
         "pictures": (
