@@ -6,18 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from ..results.anatomy import SurfacesDiffer, find_anatomy
 from ..results.localization import Localization
+from ..solvers.clustering import find_clusters
 
 if TYPE_CHECKING:
     import pandas as pd
 
-WIDTH = 0.012  # m: the usual error of one fit, along each axis
-MEMBER = 2.5  # widths from a cluster's centre, which hold 90% of such errors
-MAX_STARTS, MAX_STEPS = 500, 100  # cost limits
 SAME_HEAD = 0.003  # m
 HEAD, MNI = ([f"{frame}{axis}_mm" for axis in "xyz"] for frame in ("", "mni_"))
 
@@ -81,7 +77,7 @@ def cluster_sources(
         [rows for rows in tables if len(rows)] or tables[:1], ignore_index=True
     )
     owners = np.repeat(np.arange(len(tables)), [len(rows) for rows in tables])
-    table.insert(0, "cluster", label_rows(table, list(named.values())))
+    table.insert(0, "cluster", label_results(table, list(named.values())))
     keys = list(named)
     table.insert(0, "result", [keys[k] for k in owners])
     return table
@@ -109,57 +105,20 @@ def source_rows(
         return result.to_data_frame(subject=subject, subjects_dir=subjects_dir)
 
 
-def passes_test(result: Localization) -> np.ndarray:
-    """Mark a result's sources, but for those that failed the test against noise."""
-    return ~(result._contents().p_values > result.options.get("false_alarm", 1))
-
-
-def label_rows(table: "pd.DataFrame", results: list[Localization]) -> np.ndarray:
-    """Label by cluster the rows of a table that lists these results' sources."""
-    places = table[MNI if MNI[0] in table else HEAD].to_numpy(float) / 1e3
-    counts = [len(result.positions) for result in results]
-    owners = np.repeat(np.arange(len(results)), counts)
-    tested = np.concatenate([passes_test(result) for result in results])
-    return find_clusters(places, owners, len(results), tested)
-
-
-def find_clusters(
-    places: np.ndarray, owners: np.ndarray, n_owners: int, tested: np.ndarray
+def label_rows(
+    table: "pd.DataFrame", owners: np.ndarray, n_owners: int, rates: np.ndarray
 ) -> np.ndarray:
-    """Label the places by cluster. One that failed its test is always a stray."""
-    labels = np.full(len(places), -1)
-    labels[tested] = _label_modes(places[tested], owners[tested], n_owners)
-    return labels
+    """Label a table's sources by cluster, given each one's false-alarm rate."""
+    places = table[MNI if MNI[0] in table else HEAD].to_numpy(float) / 1e3
+    failed = np.asarray(table.get("p_value", 0), float) > rates
+    return find_clusters(places, owners, n_owners, ~failed)
 
 
-def _label_modes(places: np.ndarray, owners: np.ndarray, n_owners: int) -> np.ndarray:
-    """Label the places about each mode of their density that enough owners share."""
-    labels = np.full(len(places), -1)
-    if not len(places):
-        return labels
-    modes = places[:: -(-len(places) // MAX_STARTS)]
-    for _ in range(MAX_STEPS):  # mean shift
-        weights = np.exp(-0.5 * cdist(modes, places, "sqeuclidean") / WIDTH**2)
-        modes, before = weights @ places / weights.sum(axis=1, keepdims=True), modes
-        if np.abs(modes - before).max() < WIDTH / 1000:
-            break
-    centres: list[np.ndarray] = []
-    free = np.ones(len(places), bool)
-    for mode in modes[np.argsort(-weights.sum(axis=1))]:
-        is_near = free & (np.linalg.norm(places - mode, axis=1) < MEMBER * WIDTH)
-        is_new = all(np.linalg.norm(mode - centre) > 2 * WIDTH for centre in centres)
-        # Strays gather by chance, in numbers that grow with theirs.
-        if is_new and len(set(owners[is_near])) >= max(2, np.sqrt(n_owners)):
-            centres.append(mode)
-            free &= ~is_near
-    if centres:
-        gaps, nearest = KDTree(centres).query(places)
-        is_member = gaps < MEMBER * WIDTH
-        sizes = np.bincount(nearest[is_member], minlength=len(centres))
-        labels[is_member] = np.argsort(np.argsort(-sizes, kind="stable"))[
-            nearest[is_member]
-        ]
-    return labels
+def label_results(table: "pd.DataFrame", results: list[Localization]) -> np.ndarray:
+    """Label by cluster the rows of a table that lists these results' sources."""
+    owners = np.repeat(np.arange(len(results)), [len(r.positions) for r in results])
+    rates = np.array([result.options.get("false_alarm", 1) for result in results])
+    return label_rows(table, owners, len(results), rates[owners])
 
 
 def summarize_clusters(table: "pd.DataFrame", totals: dict[str, int]) -> "pd.DataFrame":

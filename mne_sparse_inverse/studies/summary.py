@@ -10,8 +10,9 @@ from urllib.parse import quote
 import mne
 import numpy as np
 
-from ..analyses.clusters import HEAD, MNI, find_clusters, summarize_clusters
+from ..analyses.clusters import MNI, label_rows, summarize_clusters
 from ..files.outputs import publish, staging, write_table
+from ..methods.pipeline import COMMON
 from ..viz.clusters import draw_clusters
 from ..viz.html import Markup, paragraph, sources_html, table_html
 from ..viz.joint_report import add_group, clusters_html
@@ -103,17 +104,18 @@ def _clusters(
         table[MNI] = np.reshape(
             [p for _, outcome in done for p in outcome.mni or []], (-1, 3)
         )
-    places = table[MNI if MNI[0] in table else HEAD].to_numpy(float) / 1e3
     count = len(set(subjects.values()))
     # One person's jobs must agree with each other instead.
     owners = table["subject" if count > 1 else "job"].to_numpy()
     rates = {
-        entry.name: entry.job.options.get("false_alarm", 0.01) for entry, _ in done
+        entry.name: entry.job.options.get("false_alarm", COMMON["false_alarm"])
+        for entry, _ in done
     }
-    p_values = table["p_value"] if "p_value" in table else np.zeros(len(table))
-    tested = ~np.array(p_values > table["job"].map(rates).astype(float), bool)
-    table["cluster"] = find_clusters(
-        places, owners, count if count > 1 else len(done), tested
+    table["cluster"] = label_rows(
+        table,
+        owners,
+        count if count > 1 else len(done),
+        table["job"].map(rates).to_numpy(float),
     )
     totals = Counter(label for label, _ in {(labels[n], subjects[n]) for n in labels})
     return table, summarize_clusters(table, dict(totals))

@@ -10,7 +10,7 @@ import numpy as np
 from ..analyses.clusters import (
     MNI,
     has_mni,
-    label_rows,
+    label_results,
     source_rows,
     summarize_clusters,
 )
@@ -80,7 +80,7 @@ def write_files(
     table = rows.copy()
     table.insert(list(rows).index("peak_gof"), unit, owners)
     write_table(table, stage / "sources.tsv")
-    labels = label_rows(rows, each)
+    labels = label_results(rows, each)
     grouped = table.assign(cluster=labels, subject=owners, condition="")
     clusters = summarize_clusters(grouped, {"": len(each)})
     write_table(

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_sparse_inverse as msi
-from mne_sparse_inverse.analyses.clusters import find_clusters
+from mne_sparse_inverse.solvers.clustering import find_clusters
 from scenes import CENTRE, PLACES, grid_forward, make_case, off_grid_case
 
 
