@@ -1,16 +1,14 @@
 """The sources of a rhythm, or of a steady response."""
 
 from dataclasses import replace
-from math import comb
 from numbers import Real
 from typing import Any
 
 import mne
 import numpy as np
 
-from ..inputs.bands import Sets, control_span, read_sets, source_spectra
-from ..inputs.channels import examples
-from ..inputs.fourier import band_amplitudes
+from ..inputs.bands import control_span, read_sets
+from ..inputs.guidance import read_prior
 from ..inputs.placement import check_same_head
 from ..inputs.preparation import prepare_stretch
 from ..inputs.recording import (
@@ -18,19 +16,15 @@ from ..inputs.recording import (
     check_recording,
     find_baseline,
     find_samples,
-    read_samples,
 )
-from ..inputs.samples import NoiseAlone, thin_whole
+from ..inputs.samples import NoiseAlone
 from ..inputs.setup import Setup, make_setup
-from ..methods.pipeline import Run, announce, plain
+from ..methods.pipeline import Run, announce
 from ..methods.registry import find_adapter
 from ..noise.algebra import side_by_side
 from ..results.localization import Localization
-from ..results.notes import complete_notes, rounded
-from ..results.record import Record, Verdict
-from ..solvers.geometry.dipoles import time_courses
-from ..solvers.solution import Solution
-from .rhythms import Finding, changed_sources, steady_sources
+from ..results.rhythms import Rhythms, rhythm_record, rhythm_verdict, source_spectra
+from ..solvers.fitting.rhythms import LOADING, changed_sources, steady_sources
 
 MAX_COLUMNS = 8000  # behind the whitener; a cost limit
 
@@ -139,11 +133,28 @@ def localize_band(
         if control is not None:
             setup = _with_control(setup, inst.info, control.info)
         if is_locked:
-            setup, findings = steady_sources(run, setup, sets.ours[0])
+            prepared, solution = run.solve(prepare_stretch(setup, sets.ours[0]))
+            problem, findings = (
+                prepared.problem,
+                steady_sources(prepared.problem, solution),
+            )
         else:
-            rises_only = control is None and noise_window is None
-            setup, findings = changed_sources(setup, sets, max_sources, rises_only)
-        record = _record(run, setup, findings, sets, inst, window, (fmin, fmax))
+            problem = setup.problem.loaded(LOADING)
+            findings = changed_sources(
+                problem,
+                read_prior(prepare_stretch(setup), None),
+                (sets.ours, sets.theirs),
+                sets.units,
+                max_sources,
+                rises_only=control is None and noise_window is None,
+            )
+        rhythms = Rhythms.measure(
+            replace(setup, problem=problem), findings, sets, inst, window, (fmin, fmax)
+        )
+        verdict = rhythm_verdict(rhythms, max_sources)
+        record = rhythm_record(
+            rhythms, run.record(rhythms.prepared, rhythms.solution, verdict)
+        )
         parts = {"Recording": (inst, window)}
         if control is not None:
             parts["Control"] = control, control_span(inst, control, window)
@@ -200,131 +211,3 @@ def _with_control(setup: Setup, info: mne.Info, control: mne.Info) -> Setup:
     shift = check_same_head(info, control, bool(uses_meg), "control")
     placement = replace(setup.findings.placement, between=shift)
     return replace(setup, findings=replace(setup.findings, placement=placement))
-
-
-def _record(
-    run: Run,
-    setup: Setup,
-    findings: list[Finding],
-    sets: Sets,
-    inst: Recording,
-    window: slice,
-    band: tuple[float, float],
-) -> Record:
-    """Give each source its band amplitude; the data are its pattern times that."""
-    problem, times = setup.problem, inst.times[window]
-    n_dims = len(problem.data)
-    fields = np.reshape(
-        [finding.source.topographies[0] for finding in findings], (-1, n_dims)
-    )
-    filters = (
-        time_courses(fields, problem.whitener) if findings else problem.whitener[:0]
-    )
-    ours, theirs = (
-        np.exp(np.mean(np.log(np.mean((filters @ segments) ** 2, axis=2)), axis=0))
-        for segments in (sets.ours, sets.theirs)
-    )
-    changes = 10 * np.log10(ours / theirs)
-    order = np.argsort(-np.abs(changes))
-    findings, fields = [findings[k] for k in order], fields[order]
-    amplitudes = np.zeros((0, len(times)))
-    if findings:
-        signals = filters[order] @ read_samples(inst, setup.channels.in_data, window)[0]
-        amplitudes = band_amplitudes(signals, inst.info["sfreq"], *band)
-    sources = [
-        replace(finding.source, amplitude=size)
-        for finding, size in zip(findings, amplitudes)
-    ]
-    points = np.array(
-        [problem.grid.nearest(source.position) for source in sources], int
-    )
-    axes = np.reshape([source.orientation for source in sources], (-1, 3))
-    if problem.is_fixed:
-        axes = np.vecdot(axes, problem.normals[points])[:, None]
-    solution = Solution(
-        points,
-        axes[..., None] * amplitudes[:, None],
-        sources,
-        fields.T @ amplitudes,
-        has_uncertainty=True,
-    )
-    patterns = np.reshape([finding.pattern for finding in findings], (-1, n_dims))
-    data = problem.colorer @ patterns.T @ amplitudes
-    name = f"{band[0]:g} to {band[1]:g} Hz against {sets.name}"
-    prepared = prepare_stretch(
-        setup.at_times(times, name), data, thin_whole(times, data, times[:0])
-    )
-    found = {"empty": [] if sources else [_empty(setup, sets, band, name)]}
-    if poor := [
-        str(k) for k, finding in enumerate(findings, 1) if not finding.is_dipolar
-    ]:
-        found["widespread"] = [
-            f"a dipole explains under half of the pattern of source {examples(poor)}: "
-            "compare with a beamformer's map"
-        ]
-    if len(sources) == run.specific["max_sources"]:
-        found.setdefault("widespread", []).append(
-            f"the search stopped at {len(sources)} sources, so the change is broad: "
-            "read them as its strongest parts"
-        )
-    at_edge = list(
-        problem.grid.heights(
-            problem.positions[points]
-            if not sources
-            else np.array([s.position for s in sources])
-        )
-        > problem.grid.spacing / 2
-    )
-    # A rhythm waxes and wanes, so its usual size says whether it is plausible.
-    usual = [
-        replace(s, amplitude=np.median(s.amplitude, keepdims=True), is_ambiguous=False)
-        for s in sources
-    ]
-    notes = complete_notes(prepared, solution, usual, at_edge, found)
-    notes.pop("noise", None)  # it counts samples in time
-    counts = [len(np.unique(units)) for units in sets.units]
-    if (
-        not isinstance(inst, mne.Evoked)
-        and comb(sum(counts), counts[0]) * problem.false_alarm < 1
-    ):
-        notes["noise"] = (
-            f"Relabelling {counts[0]} and {counts[1]} segments that do not overlap "
-            f"cannot test at false_alarm={problem.false_alarm:g}: give more data, or "
-            "raise it."
-        )
-    p_values = np.array([finding.p_value for finding in findings])
-    verdict = Verdict(p_values, np.tile(times[[0, -1]], (len(sources), 1)), None, notes)
-    record = run.record(prepared, solution, verdict)
-    shared = {
-        key: record.options[key]
-        for key in (*run.common, "pick_ori", "max_sources")
-        if key not in ("rotating", "cleaned_by")
-    }
-    return replace(
-        record,
-        options=plain({"fmin": band[0], "fmax": band[1], **shared}),
-        diagnostics={
-            "n_segments": len(sets.ours),
-            "phase_locked": isinstance(inst, mne.Evoked),
-        },
-        columns={"change_dB": changes[order]},
-        noise_origin=sets.name,
-        whole=None,
-    )
-
-
-def _empty(setup: Setup, sets: Sets, band: tuple[float, float], name: str) -> str:
-    """Say how large a rhythm must be to double the power at a typical place."""
-    problem = setup.problem
-    density = (
-        2
-        * np.mean((problem.probes.average @ problem.whitener @ sets.theirs) ** 2)
-        * len(problem.data)
-    )
-    width = max(band[1] - band[0], 0.1)
-    size = np.sqrt(4 * density * width) / np.median(problem.bases.strengths[:, 0])
-    return (
-        f"no source stands out in {name}, where one of about {rounded(1e9 * size)} nAm "
-        f"at a typical depth would have doubled the power: give more than "
-        f"{len(sets.ours)} trials, or a narrower band"
-    )

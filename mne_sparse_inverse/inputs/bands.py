@@ -7,8 +7,8 @@ import mne
 import numpy as np
 
 from .channels import examples, match_names
-from .fourier import SEGMENT, read_spectrum, segment_length
-from .recording import Recording, find_baseline, find_samples, read_samples
+from .fourier import read_spectrum, segment_length
+from .recording import Recording, find_baseline, find_samples
 
 MIN_UNITS = 2  # in each set, to show how power varies
 WIDE = 10.0  # Hz: a band that can spare the bins of both mains frequencies
@@ -72,27 +72,6 @@ def read_sets(
             "stretch, give an Evoked."
         )
     return Sets(ours.inside, columns, (ours.units, theirs.units), name)
-
-
-def source_spectra(
-    inst: Recording, samples: slice, names: list[str], filters: np.ndarray, fmax: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return frequencies up to well beyond a band, and each filter's density there."""
-    from scipy.signal import welch
-
-    sfreq = inst.info["sfreq"]
-    signals = (
-        filters @ read_samples(inst, match_names(names, inst.ch_names), samples)[0]
-    )
-    length = (
-        min(signals.shape[-1], round(SEGMENT * sfreq))
-        if isinstance(inst, mne.io.BaseRaw)
-        else signals.shape[-1]
-    )
-    frequencies, densities = welch(signals, sfreq, nperseg=length)
-    densities = densities.reshape(-1, *densities.shape[-2:]).mean(axis=0)
-    is_shown = (frequencies > 0) & (frequencies <= max(2 * fmax, fmax + 20))
-    return frequencies[is_shown], densities[:, is_shown]
 
 
 def _mains(inst: Recording, band: tuple[float, float]) -> np.ndarray:

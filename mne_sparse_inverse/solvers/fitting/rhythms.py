@@ -1,26 +1,21 @@
-"""From a band's coefficients to dipoles: locked in phase, or changed in power."""
+"""The dipoles of a rhythm: locked in phase, or changed in power."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..inputs.bands import Sets
-from ..inputs.guidance import read_prior
-from ..inputs.preparation import prepare_stretch
-from ..inputs.setup import Setup
-from ..methods.pipeline import Run
-from ..noise.contrast import strongest_change
-from ..noise.model_error import LARGEST_ERROR
-from ..solvers.fitting.maps import describe_map, map_search
-from ..solvers.geometry.interpolation import GridGain, SmoothGain
-from ..solvers.geometry.prior import Prior
-from ..solvers.geometry.search import log_probability
-from ..solvers.plausibility import source_p_values
-from ..solvers.problem import Problem
-from ..solvers.solution import Source
+from ...noise.contrast import strongest_change
+from ...noise.model_error import LARGEST_ERROR
+from ..geometry.interpolation import GridGain, SmoothGain
+from ..geometry.prior import Prior
+from ..geometry.search import log_probability
+from ..plausibility import source_p_values
+from ..problem import Problem
+from ..solution import Solution, Source
+from .maps import describe_map, map_search
 
 # Of the sensors' variance. A pattern errs by the head model more than by noise, and
-# full whitening would magnify that error.
+# full whitening would magnify that error. Chosen by trial, on one person's fists.
 LOADING = 0.5
 SAME_PLACE = 0.02  # m: a later pattern as near as this is the same source's
 
@@ -41,41 +36,39 @@ class Finding:
         )
 
 
-def steady_sources(
-    run: Run, setup: Setup, columns: np.ndarray
-) -> tuple[Setup, list[Finding]]:
-    """Take real and imaginary parts for the samples of an ordinary search."""
-    prepared, solution = run.solve(prepare_stretch(setup, columns))
-    problem, sources = prepared.problem, solution.sources
-    residual = problem.data - solution.fitted
-    findings = [
+def steady_sources(problem: Problem, solution: Solution) -> list[Finding]:
+    """Describe the sources that were fitted to a spectrum's real and imaginary parts."""
+    residual, sources = problem.data - solution.fitted, solution.sources
+    return [
         Finding(
             source,
             source.topographies[0]
             + residual @ source.amplitude / np.sum(source.amplitude**2),
-            p,
+            p_value,
         )
-        for source, p in zip(sources, source_p_values(problem, sources))
+        for source, p_value in zip(sources, source_p_values(problem, sources))
     ]
-    return replace(setup, problem=problem), findings
 
 
 def changed_sources(
-    setup: Setup,
-    sets: Sets,
+    problem: Problem,
+    prior: Prior,
+    sets: tuple[np.ndarray, np.ndarray],
+    units: tuple[np.ndarray, np.ndarray],
     max_sources: int,
     rises_only: bool,
-) -> tuple[Setup, list[Finding]]:
-    """Fit a dipole or a pair to the pattern of one significant change after another."""
-    prior = read_prior(prepare_stretch(setup), None)
-    setup = replace(setup, problem=setup.problem.loaded(LOADING))
-    problem, findings = setup.problem, list[Finding]()
-    white = problem.whitener @ sets.ours, problem.whitener @ sets.theirs
+) -> list[Finding]:
+    """Fit a dipole or a pair to the pattern of one significant change after another.
+
+    ``sets`` and ``units`` are those of :func:`strongest_change`, on the sensors.
+    """
+    findings: list[Finding] = []
+    white = problem.whitener @ sets[0], problem.whitener @ sets[1]
     found, p_value = np.zeros((0, len(problem.data))), 0.0
     while len(findings) < max_sources and len(found) < len(problem.data) / 3:
         change = strongest_change(
             white,
-            sets.units,
+            units,
             problem.probes.fields,
             found,
             problem.false_alarm,
@@ -92,7 +85,7 @@ def changed_sources(
             gaps = np.linalg.norm(places - finding.source.position, axis=1)
             if gaps.min(initial=np.inf) > SAME_PLACE:
                 findings.append(finding)
-    return setup, findings[:max_sources]
+    return findings[:max_sources]
 
 
 def _fitted(
