@@ -13,21 +13,16 @@ from ..inputs.samples import NoiseAlone, thin_whole
 from ..inputs.setup import Setup, make_setup, progress
 from ..methods.pipeline import Run
 from ..methods.registry import find_adapter
-from ..noise.algebra import unit_rows
-from ..noise.eyes import are_ocular
 from ..noise.model_error import USUAL_ERROR
 from ..results.localization import Localization
 from ..results.notes import complete_notes
 from ..results.record import Record, Verdict
-from ..solvers.fitting.maps import describe_map, fit_map
-from ..solvers.geometry.dipoles import misfit_of
+from ..solvers.fitting.maps import DIPOLAR, HOPELESS, describe_map, fit_map, judge_map
 from ..solvers.solution import Solution, group_solution
 
 if TYPE_CHECKING:
     from mne.preprocessing import ICA
 
-# Residual variances: the usual limit for a dipolar map, and that for any dipole at all.
-DIPOLAR, HOPELESS = 0.15, 0.4
 NO_SOURCE = "no dipole in the brain fits the map, however many nAm it has: {}"
 
 
@@ -177,34 +172,27 @@ def _judged(prepared: Prepared, scale: float) -> tuple[Solution, dict[str, list[
     """Fit a map, unless it is that of one channel, of the eyes, or of the body."""
     problem = prepared.problem
     search, fit = fit_map(problem, read_midline(prepared))
-    dipoles, total = fit.dipoles, np.sum(problem.data**2)
-    left = misfit_of(search.model.fields(dipoles), problem.data) / total
-    findings = dict[str, list[str]]()
-    shares = (unit_rows(problem.whitener.T) @ problem.data[:, 0]) ** 2 / total
-    heights = problem.grid.heights(dipoles.positions)
-    is_outside = heights > -problem.grid.spacing / 2
-    sizes = np.linalg.norm(dipoles.moments, axis=1) * search.model.moment / scale
-    floor = np.quantile(problem.positions[:, 2], 0.1)
-    if shares.max() > max(0.5, 1 - left - DIPOLAR):
-        name = prepared.channels.names[shares.argmax()]
+    judgement, findings = judge_map(search, fit, scale), dict[str, list[str]]()
+    if judgement.channel is not None:
+        name = prepared.channels.names[judgement.channel]
         findings["sensors"] = [f"the map is mostly the single channel {name}: check it"]
-    elif are_ocular(dipoles.positions, is_outside, sizes).all():
+    elif judgement.is_ocular:
         findings["artefact"] = ["the map looks like the eyes: exclude the component"]
-    elif np.all(is_outside & (dipoles.positions[:, 2] < floor)):
+    elif judgement.is_below:
         findings["artefact"] = [
             "the map comes from below the brain, as that of the heart or neck does: "
             "look at the component's time course"
         ]
-    is_brain = not findings and left < HOPELESS
-    if left > DIPOLAR and not findings:
+    is_brain = not findings and judgement.left < HOPELESS
+    if judgement.left > DIPOLAR and not findings:
         findings["unexplained"] = [
-            f"dipoles leave {left:.0%} of the map's variance: it may mix several "
-            "sources, or be noise"
+            f"dipoles leave {judgement.left:.0%} of the map's variance: it may mix "
+            "several sources, or be noise"
         ]
     if not is_brain:
         findings["empty"] = [NO_SOURCE.format("see the other note")]
         return group_solution(problem, [], has_uncertainty=True), findings
-    if heights.max() > problem.grid.spacing / 2:
+    if judgement.is_at_edge:
         findings["implausible"] = [
             "a dipole lies at the edge of the source space: look at the component's "
             "spectrum for muscle"

@@ -1,9 +1,11 @@
 """One field map with no noise, such as an ICA component's: one dipole, or a pair."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...noise.algebra import unit_rows
+from ...noise.eyes import are_ocular
 from ...noise.model_error import LEAST_ERROR
 from ..geometry.dipoles import misfit_of
 from ..geometry.interpolation import why_not_smooth
@@ -20,6 +22,19 @@ from .guidance import Guide
 # a mirrored pair has three more parameters, and a free pair six.
 MIRRORED, FREE = 3.0, 6.0
 N_PARAMETERS = 12  # of a free pair
+# Residual variances: the usual limit for a dipolar map, and that for any dipole at all.
+DIPOLAR, HOPELESS = 0.15, 0.4
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """What speaks against a map's coming from the brain."""
+
+    left: float  # the share of its variance that the dipoles leave
+    channel: int | None  # one that explains it about as well as they do
+    is_ocular: bool
+    is_below: bool  # the brain
+    is_at_edge: bool  # of the source space
 
 
 def map_search(problem: Problem, prior: Prior) -> Search:
@@ -52,6 +67,25 @@ def fit_map(problem: Problem, midline: Midline) -> tuple[Search, Fit]:
             options.append((grown(nothing, pair), MIRRORED))
     best = min(options, key=lambda option: option[1] * (misfit(option[0]) + floor))[0]
     return search, best
+
+
+def judge_map(search: Search, fit: Fit, scale: float) -> Judgement:
+    """Compare a fit with single channels and artefacts; ``scale`` enlarged the map."""
+    problem, dipoles = search.model.problem, fit.dipoles
+    total, step = np.sum(problem.data**2), problem.grid.spacing
+    left = misfit_of(search.model.fields(dipoles), problem.data) / total
+    shares = (unit_rows(problem.whitener.T) @ problem.data[:, 0]) ** 2 / total
+    heights = problem.grid.heights(dipoles.positions)
+    is_outside = heights > -step / 2
+    sizes = np.linalg.norm(dipoles.moments, axis=1) * search.model.moment / scale
+    floor = np.quantile(problem.positions[:, 2], 0.1)
+    return Judgement(
+        left,
+        int(shares.argmax()) if shares.max() > max(0.5, 1 - left - DIPOLAR) else None,
+        bool(are_ocular(dipoles.positions, is_outside, sizes).all()),
+        bool(np.all(is_outside & (dipoles.positions[:, 2] < floor))),
+        bool(heights.max() > step / 2),
+    )
 
 
 def describe_map(search: Search, fit: Fit) -> Solution:
