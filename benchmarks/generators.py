@@ -10,7 +10,7 @@ from scipy.sparse import block_diag, csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from mne_sparse_inverse.heads.template import TEMPLATE_TRANS
+from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 
 from .heads import CACHE, cap_info, data_path
 

@@ -12,7 +12,7 @@ from scipy.stats import chi2
 from tqdm import tqdm
 
 import mne_sparse_inverse as msi
-from mne_sparse_inverse.heads.template import TEMPLATE_TRANS
+from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from mne_sparse_inverse.simulation import ospa
 
 from .generators import N_CAPS, RESPONSES, SKULLS, draw_patch, sides_of, vertex_fields

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import mne_sparse_inverse as msi
 from benchmarks.heads import fsaverage5
-from mne_sparse_inverse.heads.template import TEMPLATE_TRANS
+from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from scenes import forward_on, make_case
 
 matplotlib.use("agg")

@@ -11,11 +11,12 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..fsaverage import TEMPLATE_TRANS
 from .cache import remembered
 from .freesurfer import read_bem, subject_head
 from .sensors import located, sensor_key, sound_sensors
 from .sphere import sphere_head
-from .template import TEMPLATE_TRANS, template_bem, template_head
+from .template import template_bem, template_head
 
 GRID_MM = 7.0  # a few thousand points: seconds to compute, and fine enough to refine
 DESCRIBED = "head model: "

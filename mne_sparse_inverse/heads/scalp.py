@@ -7,8 +7,9 @@ from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from ..fsaverage import TEMPLATE_TRANS
 from .electrodes import Positions, fit_sphere, match_layout
-from .template import TEMPLATE_TRANS, template_surface
+from .template import template_surface
 
 # m, on average. Standard layouts lie half as far from the scalp, and measured caps
 # up to 20 mm from their standard places.

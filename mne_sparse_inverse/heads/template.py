@@ -9,12 +9,11 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
+from ..fsaverage import TEMPLATE, TEMPLATE_TRANS
 from .cache import remembered
 from .freesurfer import CONDUCTIVITY, LAYERS
 from .sphere import Head
 
-TEMPLATE = Path(mne.__file__).parent / "data" / "fsaverage"
-TEMPLATE_TRANS = TEMPLATE / "fsaverage-trans.fif"
 SKULL_THICKNESS = 0.006  # m
 SCALP_DEPTH = (0.010, 0.025)  # m from the inner skull; the cap cuts off face and neck
 HELMET_GAP = 0.02  # m between scalp and coils: the wall of a dewar

@@ -1,13 +1,13 @@
 """A group's places on the template, and its record, made from those of its members."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import mne
 import numpy as np
 from mne.transforms import apply_trans
 from scipy.linalg import polar
 
+from ..fsaverage import template_to_mni
 from ..inputs.source_space import SourceSpace
 from ..solvers.fitting.group_search import GroupSolution
 from ..solvers.fitting.people import resample
@@ -19,14 +19,13 @@ from .estimates import Image, picked_currents
 from .notes import named, rounded, sentences
 from .record import Record
 
-TEMPLATE_TRANS = Path(mne.__file__).parent / "data/fsaverage/fsaverage-trans.fif"
 # The notes of members that are about their recordings, and not about single sources.
 PASSED_ON = ("artefact", "sensors", "head", "noise")
 
 
 def to_template(space: SourceSpace, anatomy: Anatomy) -> np.ndarray:
     """Return the affine from a person's head, by MNI space, to the template's."""
-    return np.linalg.solve(_template_to_mni(), anatomy.to_mni() @ space.head_to_mri)
+    return np.linalg.solve(template_to_mni(), anatomy.to_mni() @ space.head_to_mri)
 
 
 def rotation_of(affine: np.ndarray) -> np.ndarray:
@@ -44,7 +43,7 @@ def template_space(space: SourceSpace, anatomy: Anatomy) -> SourceSpace:
         apply_trans(affine, space.positions),
         space.normals @ rotation_of(affine).T,
         space.has_normal,
-        _template_to_mni(),
+        template_to_mni(),
     )
 
 
@@ -123,10 +122,6 @@ def group_record(
         members=records,
         about={key: text for key, text in first.about.items() if key == "effect"},
     )
-
-
-def _template_to_mni() -> np.ndarray:
-    return mne.read_trans(TEMPLATE_TRANS, verbose="error")["trans"]
 
 
 def _span(times: np.ndarray, mean: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -1,11 +1,10 @@
 """The sources of many results on one brain."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-import mne
 import numpy as np
 
+from ..fsaverage import template_to_mni
 from .canvas import color, finish, new_figure
 from .outlines import draw_glass_brain
 from .planes import Views
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MARKERS = "osD^vP*X"
-TEMPLATE_TRANS = Path(mne.__file__).parent / "data/fsaverage/fsaverage-trans.fif"
 
 
 def plot_clusters(table: "pd.DataFrame", *, show: bool = True) -> "Figure":
@@ -58,7 +56,7 @@ def draw_clusters(table: "pd.DataFrame", managed: bool) -> "Figure":
     from matplotlib.lines import Line2D
 
     figure, is_mni = new_figure(10, 4.2, managed), "mni_x_mm" in table
-    affine = np.eye(4) if is_mni else mne.read_trans(TEMPLATE_TRANS)["trans"]
+    affine = np.eye(4) if is_mni else template_to_mni()
     views = Views(list(figure.subplots(1, 3)), affine)
     draw_glass_brain(views)
     label_views(views, "MNI")

@@ -6,7 +6,7 @@ from mne.transforms import apply_trans
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_sparse_inverse as msi
-from mne_sparse_inverse.heads.template import TEMPLATE_TRANS
+from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from scenes import (
     assert_finds,
     bump,

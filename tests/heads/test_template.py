@@ -7,10 +7,10 @@ from mne.transforms import apply_trans
 from numpy.testing import assert_allclose
 
 import mne_sparse_inverse as msi
+from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from mne_sparse_inverse.heads import cache
 from mne_sparse_inverse.heads.scalp import Scalp
 from mne_sparse_inverse.heads.standard import standard_montage
-from mne_sparse_inverse.heads.template import TEMPLATE_TRANS
 from scenes import make_case, make_info
 
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import mne_sparse_inverse as msi
 from benchmarks.heads import fsaverage5
+from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from mne_sparse_inverse.heads.freesurfer import solve_bem
-from mne_sparse_inverse.heads.template import TEMPLATE_TRANS
 from scenes import PLACES, make_case, make_info, run
 
 HAND = np.array([-0.04, -0.024, 0.056])  # MNI: the left hand area

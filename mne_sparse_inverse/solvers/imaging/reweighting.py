@@ -8,7 +8,6 @@ from ...noise.algebra import reciprocal
 from ..geometry.bases import SILENT_DIRECTION, Bases, transform
 from ..problem import Problem
 
-INITS = ("matched", "mne", "nmne")
 ACTIVE_POWER = 0.005  # of the largest: where Popescu et al. look for convergence
 
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_sparse_inverse as msi
-from mne_sparse_inverse.heads.template import TEMPLATE_TRANS
+from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from scenes import PLACES, bump, cortical_case, forward_on, make_case, run
 
 
