@@ -67,7 +67,7 @@ def spikes(seeds: range = range(FIRST_SEED, FIRST_SEED + 8)) -> None:
             start = time.perf_counter()
             results = msi.localize_epochs(epochs, cap_forward(False), **window)
             seconds.append(time.perf_counter() - start)
-            errors += [ospa(own.positions, [p]) for own, p in zip(results, places)]
+            errors += [ospa(fit.positions, [p]) for fit, p in zip(results, places)]
             two.append(msi.cluster_sources(results)["cluster"].max() == 1)
         figures = (np.mean(errors), f"{sum(two)} of {len(two)}", np.median(seconds))
         rows.append(("localize_epochs", name, *figures))
@@ -227,8 +227,8 @@ def bursts(seeds: range = range(FIRST_SEED, FIRST_SEED + 16)) -> None:
         )
         errors["localize_band"].append(ospa(result.positions, [place]))
         common, *csds = (
-            mne.time_frequency.csd_multitaper(own, 17, 23, bandwidth=2).mean()
-            for own in (both, both[:28], both[28:])
+            mne.time_frequency.csd_multitaper(part, 17, 23, bandwidth=2).mean()
+            for part in (both, both[:28], both[28:])
         )
         filters = mne.beamformer.make_dics(
             both.info,
@@ -252,7 +252,9 @@ def bursts(seeds: range = range(FIRST_SEED, FIRST_SEED + 16)) -> None:
 
 
 if __name__ == "__main__":
-    parts = {own.__name__: own for own in (spikes, many, components, rhythms, bursts)}
+    parts = {
+        part.__name__: part for part in (spikes, many, components, rhythms, bursts)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; else all")
     mne.set_log_level("error")

@@ -49,16 +49,16 @@ def summarize(runs: list[tuple]) -> list[dict]:
     table = pd.DataFrame(runs, columns=["jobs", "workers", "seconds", "memory"])
     pace = (table["seconds"] / table["jobs"])[table["workers"] == 1].median()
     rows = []
-    for (n_jobs, n_workers), own in table.groupby(["jobs", "workers"]):
-        low, median, high = own["seconds"].quantile([0, 0.5, 1])
-        spread = f" ({low:.1f}-{high:.1f})" * (len(own) > 1)
+    for (n_jobs, n_workers), repeats in table.groupby(["jobs", "workers"]):
+        low, median, high = repeats["seconds"].quantile([0, 0.5, 1])
+        spread = f" ({low:.1f}-{high:.1f})" * (len(repeats) > 1)
         rows.append(
             {
                 "Jobs": n_jobs,
                 "Workers": n_workers,
                 "Time (s)": f"{median:.1f}{spread}",
                 "Speed-up": round(pace * n_jobs / median, 2),
-                "Parent's peak memory (MB)": round(own["memory"].max()),
+                "Parent's peak memory (MB)": round(repeats["memory"].max()),
             }
         )
     return rows

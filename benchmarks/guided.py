@@ -54,8 +54,13 @@ def main() -> None:
         "symmetric: a pair with one waveform",
     )
     rows = [
-        {"Guide": name, "Scenes": len(runs), "Error (mm)": own, "Unguided (mm)": free}
-        for name, (own, free) in zip(names, np.mean(runs, axis=0).round(1))
+        {
+            "Guide": name,
+            "Scenes": len(runs),
+            "Error (mm)": guided,
+            "Unguided (mm)": free,
+        }
+        for name, (guided, free) in zip(names, np.mean(runs, axis=0).round(1))
     ]
     publish("guided", rows)
 

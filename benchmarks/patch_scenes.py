@@ -63,8 +63,8 @@ def cortex(kind: str, subject: str, spacing: str) -> Cortex:
     edges = csr_matrix((np.ones(tris.size), pairs))
     nearest = np.concatenate(
         [
-            first + KDTree(own["rr"][own["vertno"]]).query(own["rr"])[1]
-            for first, own in ((0, left), (left["nuse"], right))
+            first + KDTree(half["rr"][half["vertno"]]).query(half["rr"])[1]
+            for first, half in ((0, left), (left["nuse"], right))
         ]
     )
     return Cortex(kind, forward, bem, vertices, normals, areas, edges, nearest)

@@ -67,8 +67,8 @@ def run_ours(head: Cortex, scene: Scene, patches: list) -> dict:
     seconds, (left, right) = time.perf_counter() - start, head.forward["src"]
     found, table = [], result.to_data_frame()
     for label in result.labels:
-        first, own = (0, left) if label.hemi == "lh" else (left["nuse"], right)
-        points = first + np.flatnonzero(np.isin(own["vertno"], label.vertices))
+        first, half = (0, left) if label.hemi == "lh" else (left["nuse"], right)
+        points = first + np.flatnonzero(np.isin(half["vertno"], label.vertices))
         found.append(np.isin(head.nearest, points))
     run = score(head, scene, patches, result.positions, found)
     inside = [
@@ -93,7 +93,7 @@ def run_eloreta(head: Cortex, scene: Scene, patches: list) -> list[dict]:
         order = np.argsort(-np.bincount(blobs[active], (sizes * head.areas)[active]))
         found = [blobs == k for k in order[: len(patches)]]
         centroids = [
-            np.average(head.vertices[own], 0, head.areas[own]) for own in found
+            np.average(head.vertices[patch], 0, head.areas[patch]) for patch in found
         ]
         run = score(head, scene, patches, np.array(centroids), found)
         runs.append(run | {"threshold": threshold})
@@ -130,9 +130,9 @@ def main(n_scenes: int) -> None:
         inside = runs["n_inside"].sum() / runs["n_matched"].sum()
         more = {"In 90% interval": inside, "Time / MNE rap_music": ratio}
         rows.append(_row(name, "patch_search", len(scenes), summary(runs) | more))
-        peer = [run for own in scenes[:N_PEER] for run in run_eloreta(head, *own)]
+        peer = [run for scene in scenes[:N_PEER] for run in run_eloreta(head, *scene)]
         groups = pd.DataFrame(peer).groupby("threshold")
-        each = pd.DataFrame([summary(own) for _, own in groups])
+        each = pd.DataFrame([summary(runs) for _, runs in groups])
         best = {**each.max(), "OSPA (mm)": each["OSPA (mm)"].min()}
         rows.append(_row(name, "eLORETA, told the count", len(scenes[:N_PEER]), best))
     publish("patches", rows)

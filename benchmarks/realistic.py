@@ -95,12 +95,12 @@ def ongoing() -> None:
     rows = [
         {
             "Method": name,
-            **summary(own),
-            "One comes out as one": percent(own["right"][own["lone"].notna()].mean()),
+            **summary(runs),
+            "One comes out as one": percent(runs["right"][runs["lone"].notna()].mean()),
             "Empty on noise": percent(empties.get(name, np.nan)),
-            "Time (s)": f"{own['seconds'].median():.2f}",
+            "Time (s)": f"{runs['seconds'].median():.2f}",
         }
-        for name, own in pd.DataFrame(scenes).groupby("method", sort=False)
+        for name, runs in pd.DataFrame(scenes).groupby("method", sort=False)
     ]
     publish("ongoing", rows)
 

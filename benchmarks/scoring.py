@@ -71,21 +71,21 @@ def _plain_table(scores: pd.DataFrame) -> pd.DataFrame:
     plain, noise = (scores[scores["condition"] == name] for name in ("plain", "noise"))
     reference = plain[plain["method"] == REFERENCE].set_index("seed")["seconds"]
     rows = []
-    for method, own in sorted(
+    for method, runs in sorted(
         plain.groupby("method"), key=lambda p: p[1]["ospa"].mean()
     ):
-        seconds = own["seconds"].median()
-        shared = own[own["seed"].isin(reference.index)]
+        seconds = runs["seconds"].median()
+        shared = runs[runs["seed"].isin(reference.index)]
         ratio = shared["seconds"].median() / reference[shared["seed"]].median()
-        inside = own["n_inside"].sum(min_count=1) / max(own["n_found"].sum(), 1)
+        inside = runs["n_inside"].sum(min_count=1) / max(runs["n_found"].sum(), 1)
         rows.append(
             {
                 "Method": method,
-                "Scenes": len(own),
-                "OSPA (mm)": f"{own['ospa'].mean():.1f}"
-                + f" ± {own['ospa'].sem():.1f}" * (len(own) > 1),
-                "Right count": percent(own["right"].mean()),
-                "One source (mm)": f"{own['lone'].mean():.1f}",
+                "Scenes": len(runs),
+                "OSPA (mm)": f"{runs['ospa'].mean():.1f}"
+                + f" ± {runs['ospa'].sem():.1f}" * (len(runs) > 1),
+                "Right count": percent(runs["right"].mean()),
+                "One source (mm)": f"{runs['lone'].mean():.1f}",
                 "Empty on noise": percent(
                     noise[noise["method"] == method]["right"].mean()
                 ),

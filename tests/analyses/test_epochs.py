@@ -56,14 +56,14 @@ def test_results_share_one_source_space(solved, n_jobs):
     results = msi.localize_epochs(
         case.evoked, case.forward, tmin=-0.02, tmax=0.06, n_jobs=n_jobs
     )
-    assert len({id(own._record.space) for own in results}) == 1
+    assert len({id(result._record.space) for result in results}) == 1
     assert_allclose(results[-1].positions, expected[-1].positions, atol=1e-5)
 
 
 def test_epochs_of_noise_are_empty_and_say_so():
     case = spikes(size=0)
     results = msi.localize_epochs(case.evoked, case.forward, tmin=0)
-    assert sum("empty" in own.notes for own in results) >= 19
+    assert sum("empty" in result.notes for result in results) >= 19
 
 
 def test_every_method_takes_epochs_without_a_baseline(method):

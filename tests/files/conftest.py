@@ -26,7 +26,9 @@ def nerve(data_path):
 
 @pytest.fixture
 def positions(nerve):
-    return {own["ch_name"]: own["loc"][:3].copy() for own in nerve.info["chs"]}
+    return {
+        channel["ch_name"]: channel["loc"][:3].copy() for channel in nerve.info["chs"]
+    }
 
 
 @pytest.fixture

@@ -71,7 +71,7 @@ def test_positions_on_a_unit_sphere(nerve, localized):
     radius, centre, _ = mne.bem.fit_sphere_to_headshape(
         nerve.info, units="m", verbose="error"
     )
-    save_moved(nerve, lambda own: (own - centre) / np.linalg.norm(own - centre))
+    save_moved(nerve, lambda place: (place - centre) / np.linalg.norm(place - centre))
     found = localized("a-ave.fif").positions
     assert len(found) <= 2
     assert_allclose(

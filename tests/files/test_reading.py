@@ -79,7 +79,7 @@ def test_offset_of_a_continuous_file(nerve, check):
 @pytest.fixture
 def dataset(trials):
     """Two people, with positions in mm and a bad channel in the sidecars alone."""
-    trials.apply_function(lambda own: 1e3 * own, "C3")
+    trials.apply_function(lambda values: 1e3 * values, "C3")
     for subject, task in (("01", "nerve"), ("02", "nerve"), ("02", "rest")):
         path = BIDSPath(subject, task=task, datatype="eeg", root="bids")
         options = {"format": "BrainVision", "allow_preload": True, "overwrite": True}

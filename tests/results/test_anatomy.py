@@ -158,8 +158,8 @@ def test_morph_from_a_label_is_that_of_the_whole_cortex(cortical, root):
     label = mne.Label(np.flatnonzero(is_near), hemi="lh")
     forward = mne.forward.restrict_forward_to_label(case.forward, label)
     part, whole = (
-        own.morph("fsaverage5", subjects_dir=root).data.max(axis=1)
-        for own in (case.but(forward=forward).solve("rap_music"), result)
+        fit.morph("fsaverage5", subjects_dir=root).data.max(axis=1)
+        for fit in (case.but(forward=forward).solve("rap_music"), result)
     )
     assert_allclose(part, whole, atol=0.2 * whole.max())
 
@@ -181,7 +181,7 @@ def test_cortex_of_a_mixed_space_goes_through_the_spheres(cortical, root):
     options = {"subject_to": "dense", "subjects_dir": root}
     ours = case.but(forward=forward).solve("rap_music").morph(src_to=src_to, **options)
     theirs = mne.compute_source_morph(
-        result.stc, "dense", spacing=[own["vertno"] for own in src_to[:2]], **options
+        result.stc, "dense", spacing=[half["vertno"] for half in src_to[:2]], **options
     ).apply(result.stc)
     assert_allclose(ours.surface().data, theirs.data, atol=1e-3 * theirs.data.max())
 

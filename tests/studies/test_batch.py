@@ -162,7 +162,7 @@ def test_sigterm_stops_the_workers(study):
         process.terminate()
     alive = psutil.wait_procs(children, 10)[1]
     assert process.returncode == 143 and len(children) >= 2
-    assert not [own for own in alive if own.status() != psutil.STATUS_ZOMBIE]
+    assert not [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
     assert len(list(study.glob("out/*/job.json"))) < 30
 
 

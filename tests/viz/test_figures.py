@@ -75,8 +75,8 @@ def test_fit_shows_three_maps_a_type_on_one_scale():
     result = make_case(grid_forward("all")).solve()
     figure = msi.viz.plot_fit(result, 1)
     images = [axes.images[0] for axes in figure.axes if axes.images]
-    assert len(images) == 9 and len({own.get_clim() for own in images[3:6]}) == 1
-    measured, modelled, residual = (own.get_array() for own in images[3:6])
+    assert len(images) == 9 and len({image.get_clim() for image in images[3:6]}) == 1
+    measured, modelled, residual = (image.get_array() for image in images[3:6])
     assert_allclose(measured, modelled + residual, atol=1e-3 * measured.max())
     assert np.abs(residual).max() < 0.3 * measured.max()
     assert figure.axes[-1].get_title().startswith("Peak at 80.0 ms")
@@ -93,7 +93,9 @@ def test_recording_marks_window_baseline_and_pulse(case):
 def test_sensors_are_drawn_in_head_coordinates():
     case = make_case(grid_forward("eeg"))
     drawn = msi.viz.plot_sensors(case.solve()).axes[0].collections[0].get_offsets()
-    assert_allclose(drawn, [own["loc"][:2] * 1e3 for own in case.evoked.info["chs"]])
+    assert_allclose(
+        drawn, [channel["loc"][:2] * 1e3 for channel in case.evoked.info["chs"]]
+    )
 
 
 @pytest.mark.parametrize("has_anatomy", [True, False])

@@ -59,20 +59,22 @@ def test_report_opens_in_a_wide_and_a_narrow_browser(kind, forwards, tmp_path):
     path.write_text(text + PROBE, "utf-8")
     flags = [*FLAGS.split(), *["no-sandbox"] * (os.geteuid() == 0)]
     for width in (1400, 500):
-        own = [f"user-data-dir={tmp_path / 'profile'}", f"window-size={width},900"]
-        command = ["chromium", *(f"--{flag}" for flag in flags + own), path.as_uri()]
+        more = [f"user-data-dir={tmp_path / 'profile'}", f"window-size={width},900"]
+        command = ["chromium", *(f"--{flag}" for flag in flags + more), path.as_uri()]
         page = subprocess.run(
             command, capture_output=True, text=True, timeout=120
         ).stdout
         title = re.search("<title>(.*?)</title>", page)[1]
         assert re.fullmatch("Source localization.* overflow false broken false", title)
-    assert [own for own in (*EXPECTED[kind], msi.__version__) if own not in page] == []
+    assert [
+        text for text in (*EXPECTED[kind], msi.__version__) if text not in page
+    ] == []
 
 
 def test_methods_paragraph_says_what_ran(case):
     tested, told = (
-        "".join(own.report().html)
-        for own in (case.solve(), case.solve("rap_music", n_sources=2))
+        "".join(result.report().html)
+        for result in (case.solve(), case.solve("rap_music", n_sources=2))
     )
     assert "false-alarm rate of 0.01" in tested and "Sorrentino" not in tested
     assert "not from a test" in told and "Sorrentino" in told

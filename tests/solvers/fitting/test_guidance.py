@@ -69,8 +69,8 @@ def test_weak_source_at_the_rim_of_the_region_is_not_lost():
 def test_labels_are_regions(forwards):
     case = cortical_case(forwards["surface"])
     left, right = (
-        mne.Label(own["vertno"], hemi=hemi, subject="fsaverage5")
-        for own, hemi in zip(case.forward["src"], ("lh", "rh"))
+        mne.Label(half["vertno"], hemi=hemi, subject="fsaverage5")
+        for half, hemi in zip(case.forward["src"], ("lh", "rh"))
     )
     assert_finds(search(case, within=right), case.positions[1:])
     for both in ([left, right], left + right):

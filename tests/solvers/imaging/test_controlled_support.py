@@ -38,7 +38,9 @@ def test_centroids_lie_between_the_voxels():
     for seed, place in enumerate(PLACES[:1] + offsets):
         found = off_grid_case(place, forward, seed=seed).solve("controlled_support")
         options = found.positions, forward["source_rr"]
-        errors.append([np.linalg.norm(own - place, axis=1).min() for own in options])
+        errors.append(
+            [np.linalg.norm(found - place, axis=1).min() for found in options]
+        )
     ours, nearest = np.mean(errors, axis=0)
     assert ours < 0.8 * nearest
 
