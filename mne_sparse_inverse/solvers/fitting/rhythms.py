@@ -37,7 +37,7 @@ class Finding:
 
 
 def steady_sources(problem: Problem, solution: Solution) -> list[Finding]:
-    """Describe the sources that were fitted to a spectrum's real and imaginary parts."""
+    """Describe the sources of a spectrum's real and imaginary parts."""
     residual, sources = problem.data - solution.fitted, solution.sources
     return [
         Finding(
