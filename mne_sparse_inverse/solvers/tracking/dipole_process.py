@@ -64,14 +64,14 @@ class DipoleProcess:
 
     def log_likelihood(self, particles: np.ndarray, step: int) -> np.ndarray:
         """Return the log evidence for each set of dipoles, over that for none."""
-        states, inverse = np.unique(particles, axis=0, return_inverse=True)
+        states, inverse = _distinct(particles)
         counts = np.sum(states != EMPTY, axis=1)
         values = np.zeros(len(states))
         for count in np.unique(counts[counts > 0]):
             rows = np.flatnonzero(counts == count)
             for batch in np.array_split(rows, -(-len(rows) // BATCH)):
                 values[batch] = self._log_evidence(states[batch, :count], step)
-        return self.exponent * values[inverse.ravel()]
+        return self.exponent * values[inverse]
 
     def _log_evidence(self, states: np.ndarray, step: int) -> np.ndarray:
         data, variance = self.data[step], self.variances[step]
@@ -98,8 +98,17 @@ def commonest(cloud: Cloud) -> np.ndarray:
     """Return the likeliest state among those with the likeliest count."""
     counts = np.sum(cloud.particles != EMPTY, axis=1)
     chosen = counts == np.bincount(counts, cloud.weights).argmax()
-    states, inverse = np.unique(cloud.particles[chosen], axis=0, return_inverse=True)
-    return states[np.bincount(inverse.ravel(), cloud.weights[chosen]).argmax()]
+    states, inverse = _distinct(cloud.particles[chosen])
+    return states[np.bincount(inverse, cloud.weights[chosen]).argmax()]
+
+
+def _distinct(particles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return what ``np.unique`` does along axis 0, in a fraction of its time."""
+    order = np.lexsort(particles.T[::-1])
+    is_new = np.append(True, np.diff(particles[order], axis=0).any(axis=1))
+    inverse = np.empty(len(order), int)
+    inverse[order] = np.cumsum(is_new) - 1
+    return particles[order[is_new]], inverse
 
 
 def _ordered(particles: np.ndarray) -> np.ndarray:
