@@ -156,6 +156,8 @@ def add_methods(report: "mne.Report", record: "Record") -> None:
     values = record.options | {
         k: v for k, v in record.diagnostics.items() if k != "people"
     }
+    # FIF stores times in single precision, which turns 0 into a few nanoseconds.
+    values |= {key: round(values[key], 7) + 0 for key in ("tmin", "tmax")}
     html = facts_html(values)
     if record.given is not None:
         given = {name: values.pop(name) for name in record.given if name in values}
