@@ -56,6 +56,12 @@ def plain(method):
 
 
 @pytest.fixture
+def undrawn(monkeypatch):
+    """Leave a result's figures out of its report, for tests that never look there."""
+    monkeypatch.setattr("mne_sparse_inverse.viz.report._figures", lambda *_: [])
+
+
+@pytest.fixture
 def log(caplog):
     """What MNE's logger says."""
     mne.utils.logger.addHandler(caplog.handler)

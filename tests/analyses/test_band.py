@@ -85,6 +85,7 @@ def test_mistakes_are_named(options, message):
         msi.localize_band(rhythms([0, 0], count=4), grid_forward("eeg"), **options)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_command_compares_with_an_event_or_a_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ours, control = two_sets([30, 0], [0, 0])

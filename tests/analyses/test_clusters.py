@@ -43,6 +43,7 @@ def test_no_source_gives_an_empty_table(case):
         msi.cluster_sources(case.solve())
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_study_of_two_common_sources_has_two_clusters(tmp_path):
     rng, rows = np.random.default_rng(0), ["recording"]
     for k in range(5):

@@ -67,6 +67,7 @@ def test_slope_is_for_one_deviation_and_leaves_out_the_covariate_s_source():
     assert len(effect_of(epochs, "speed").positions) == 2
 
 
+@pytest.mark.slow
 def test_rate_holds_without_an_effect_at_unequal_counts():
     experiments = (
         experiment(lambda t: 200, lambda t: 0, n_first=8, count=48, seed=s)

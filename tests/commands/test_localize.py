@@ -28,6 +28,7 @@ def test_localize_prints_and_writes_everything(study, capsys, log):
     assert len(list((study / "out").iterdir())) == 4
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_outputs_are_replaced_only_when_told(study):
     command = f"localize {FILES} --condition 0 --method rap_music --set n_sources=1"
     assert run(command) == 0
@@ -72,6 +73,7 @@ def test_mistake_is_one_line(study, capsys, arguments, message):
     assert not (study / "out").exists()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_epochs_and_raw_files_work():
     evoked = make_case().evoked
     mne.EpochsArray(np.tile(evoked.data, (400, 1, 1)), evoked.info, tmin=-0.16).save(

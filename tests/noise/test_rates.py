@@ -48,6 +48,7 @@ def test_overlap_is_found_in_any_order_and_only_where_it_is(count, length, step,
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_flips_keep_their_rate_for_any_count_length_and_overlap(seed):
     rng = np.random.default_rng(seed)
     length, depth = rng.integers(6, 24), seed % 3 + 1
@@ -67,6 +68,7 @@ def test_flips_keep_their_rate_for_any_count_length_and_overlap(seed):
     assert 0.1 <= np.mean(np.array(values) <= 0.2) <= 0.3
 
 
+@pytest.mark.slow
 def test_bands_keep_their_rate_with_unequal_counts():
     rng, found = np.random.default_rng(0), []
     for _ in range(150):
@@ -100,6 +102,7 @@ COMPARISONS = {
 
 
 @pytest.mark.parametrize("name", COMPARISONS)
+@pytest.mark.slow
 def test_band_of_noise_is_empty(name):
     for seed in range(0, 6, 2):
         ours, control = COMPARISONS[name](noise_raw(seed), noise_raw(seed + 1))
@@ -134,6 +137,7 @@ def test_control_with_another_head_position_is_noted_or_refused():
         msi.localize_band(ours, grid_forward(), 8, 13, control=control)
 
 
+@pytest.mark.slow
 def test_trials_at_a_steady_pace_give_no_source():
     for seed in range(4):
         epochs = segments(noise_raw(seed, seconds=60), 1.2, 0.2).shift_time(-0.2)
@@ -157,6 +161,7 @@ def test_activity_that_no_dipole_makes_is_unexplained():
 
 
 @pytest.mark.usefixtures("data_path")
+@pytest.mark.slow
 def test_source_of_the_named_size_is_mostly_found():
     forward = msi.make_forward(cap_info(), spacing=12)
     found = [is_found_at_named_size(forward, seed, 10) for seed in range(3000, 3030)]

@@ -10,6 +10,7 @@ from mne_sparse_inverse.noise.trials import Trials
 from scenes import trial_case
 
 
+@pytest.mark.slow
 def test_flips_hold_their_rate_in_heavy_tailed_uneven_noise():
     rng = np.random.default_rng(0)
     gain, mixing = rng.standard_normal((20, 3, 10)), rng.standard_normal((10, 10))
@@ -24,6 +25,7 @@ def test_flips_hold_their_rate_in_heavy_tailed_uneven_noise():
         assert np.mean(np.array(values) <= rate) == pytest.approx(rate, abs=3 * error)
 
 
+@pytest.mark.slow
 def test_false_alarm_is_the_share_of_noise_with_any_source():
     cases = (trial_case(gain=0, n_trials=16, seed=seed) for seed in range(60))
     counts = [len(case.solve(false_alarm=0.2).positions) for case in cases]

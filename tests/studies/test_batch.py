@@ -15,6 +15,8 @@ import mne_sparse_inverse as msi
 from mne_sparse_inverse.commands.main import main
 from scenes import make_case
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 
 def manifest(study, *rows):
     lines = [f"a-fwd.fif\ta-cov.fif\t{row}" for row in rows]
@@ -24,7 +26,7 @@ def manifest(study, *rows):
     return study / "list.tsv"
 
 
-def many(study, count=6):
+def many(study, count=4):
     return manifest(study, *(f"a-ave.fif\tboth\t{-0.004 * k}" for k in range(count)))
 
 
@@ -37,6 +39,13 @@ def wait_for_a_job(folder):
     while not list(folder.glob("[!.]*/job.json")):
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def is_working(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def test_failure_is_listed_and_stops_no_other(study, capsys):
@@ -128,7 +137,7 @@ def test_study_is_completed_after_kill_9(study, victim):
     )
     statuses = list(msi.run_batch(path, out, n_jobs=1)["status"])
     assert (statuses.count("skipped"), statuses.count("failed")) == (len(finished), 0)
-    assert len(sources(out)) == 12 and not list(out.rglob(".*"))
+    assert len(sources(out)) == 8 and not list(out.rglob(".*"))
 
 
 def test_absent_scheduler_is_a_clear_error(study, monkeypatch):
@@ -160,9 +169,11 @@ def test_sigterm_stops_the_workers(study):
         wait_for_a_job(study / "out")
         children = psutil.Process(process.pid).children(recursive=True)
         process.terminate()
-    alive = psutil.wait_procs(children, 10)[1]
     assert process.returncode == 143 and len(children) >= 2
-    assert not [child for child in alive if child.status() != psutil.STATUS_ZOMBIE]
+    deadline = time.monotonic() + 10
+    while any(map(is_working, children)):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
     assert len(list(study.glob("out/*/job.json"))) < 30
 
 

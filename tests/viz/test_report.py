@@ -71,6 +71,7 @@ def test_report_opens_in_a_wide_and_a_narrow_browser(kind, forwards, tmp_path):
     ] == []
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_methods_paragraph_says_what_ran(case):
     tested, told = (
         "".join(result.report().html)
@@ -99,6 +100,7 @@ def test_dipoles_keep_their_confidence_through_mne_files(case, tmp_path, suffix)
     assert dipole.conf["qlong"][0] == pytest.approx(1.96 * errors.std(), rel=0.3)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_report_tells_set_options_from_chosen_ones(case):
     def parts(result):
         return (

@@ -56,6 +56,7 @@ def test_positions_lie_between_the_points_and_the_estimate_on_them(twins):
     np.testing.assert_array_equal(result.dipoles[0].pos[0], result.positions[0])
 
 
+@pytest.mark.slow
 def test_regions_hold_the_truth_about_95_times_in_100():
     inside = []
     for seed in range(40):
@@ -109,11 +110,13 @@ def weak_twin(seed):
     return off_grid_case(BETWEEN, fine(), waveforms=sizes * waves, seed=seed)
 
 
+@pytest.mark.slow
 def test_weak_source_is_found_by_the_time_course_that_it_shares():
     counts = [len(weak_twin(seed).solve().positions) for seed in range(20)]
     assert counts.count(2) >= 16 and max(counts) == 2
 
 
+@pytest.mark.slow
 def test_long_window_after_a_short_baseline_invents_no_source():
     counts = []
     for seed in range(20):
