@@ -1,15 +1,12 @@
-"""Reference positions are MNE's own dipole fits, in head coordinates."""
+"""Reference positions come from anatomy or from MNE's dipole fits."""
 
 import mne
 import numpy as np
 import pytest
 
 import mne_sparse_inverse as msi
+from benchmarks.recordings import AUDITORY, CONTACTS, FINGER, MEDIAN_NERVE, PULSE
 
-FINGER, MEDIAN_NERVE = (-58, 9, 97), (-28, 19, 91)
-CONTACTS = (34.8, -3.4, 39.7)  # the one position that is known
-PULSE = {"tmin": -0.0005, "tmax": 0.001, "noise_window": (None, -0.000625)}
-AUDITORY = ((-64, 3, 60), (55, 13, 57))
 RUNS = [{"method": name} for name in msi.METHODS] + [
     {"method": "factor_scan", "model": 2}
 ]

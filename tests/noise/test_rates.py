@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import mne_sparse_inverse as msi
 from benchmarks.heads import cap_info
-from benchmarks.rates import is_found_at_named_size
+from benchmarks.rates import is_found_at_named_size, noise_trials
 from mne_sparse_inverse.noise.contrast import strongest_change
 from mne_sparse_inverse.noise.flips import Flips
 from mne_sparse_inverse.noise.overlap import find_blocks
@@ -166,6 +166,38 @@ def test_source_of_the_named_size_is_mostly_found():
     forward = msi.make_forward(cap_info(), spacing=12)
     found = [is_found_at_named_size(forward, seed, 10) for seed in range(3000, 3030)]
     assert 0.65 <= np.nanmean(found) <= 0.95
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("data_path")
+def test_ten_trials_of_real_eeg_keep_their_rate():
+    forward = msi.make_forward(cap_info(), spacing=12)
+    results = [
+        msi.localize(noise_trials(seed, 10), forward, tmin=0, false_alarm=0.2)
+        for seed in range(3000, 3100)
+    ]
+    assert 0.12 <= np.mean([len(r.positions) > 0 for r in results]) <= 0.28
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("data_path")
+@pytest.mark.parametrize("has_covariance", [True, False])
+def test_averages_of_real_eeg_give_few_false_alarms(has_covariance):
+    forward, found = msi.make_forward(cap_info(), spacing=12), []
+    for epochs in (noise_trials(seed, 80) for seed in range(3000, 3100)):
+        noise_cov = mne.compute_covariance(epochs, tmax=0) if has_covariance else None
+        result = msi.localize(epochs.average(), forward, noise_cov, tmin=0)
+        found.append(len(result.positions) > 0)
+    assert np.mean(found) <= 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("data_path")
+def test_single_epochs_of_real_eeg_give_few_false_alarms():
+    forward = msi.make_forward(cap_info(), spacing=12)
+    sets = (noise_trials(seed, 40, (-0.7, 0.15)) for seed in range(3000, 3012, 2))
+    results = [r for e in sets for r in msi.localize_epochs(e, forward, tmin=0)]
+    assert np.mean([len(result.positions) > 0 for result in results]) <= 0.03
 
 
 def test_source_that_fails_the_test_is_noted_and_makes_no_cluster():

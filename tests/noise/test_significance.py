@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.fft import dct
-from scipy.stats import chi2, gumbel_r
+from scipy.stats import chi2, gumbel_r, invweibull
 
 from mne_sparse_inverse.noise.flips import Flips
 from mne_sparse_inverse.noise.significance import Tail, score_at
@@ -49,6 +49,12 @@ def test_brief_response_does_not_drown_in_a_long_window():
 def test_surprise_is_that_of_chi_square_and_never_overflows():
     assert surprise(40, 4) == pytest.approx(-chi2.logsf(40, 4))
     assert surprise(1e6, 4) == pytest.approx(5e5, rel=1e-3)
+
+
+def test_heavy_law_is_recovered_from_its_samples():
+    law = invweibull(2.5, scale=7)
+    fitted = Tail.fit_heavy(law.rvs(20_000, random_state=0))
+    assert fitted.score_at(0.01) == pytest.approx(law.isf(0.01), rel=0.05)
 
 
 def test_gumbel_law_is_recovered_from_its_samples():

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from mne_sparse_inverse.noise.broad import Epoch, broad_peak
+from mne_sparse_inverse.noise.eyes import EYES, near_eyes
+from scenes import CENTRE, SFREQ, bump, fields_at, grid_forward
+
+TIMES = np.arange(-50, 200) / SFREQ
+WAVE = bump(0.2, TIMES, 0.05)
+
+
+def peak_of(signal):
+    """Scan white noise of 1, and a signal whose RMS over the channels peaks at 5."""
+    forward = grid_forward("eeg")
+    gain = forward["sol"]["data"].T.reshape(-1, 3, 40).astype(float)
+    data = np.random.default_rng(0).standard_normal((40, len(TIMES)))
+    data += 5 * signal / np.sqrt(np.mean(signal**2, axis=0)).max()
+    after = data[:, TIMES >= 0]
+    epoch = Epoch(after, data[:, TIMES < 0], after, SFREQ, np.ones(40))
+    return broad_peak(epoch, gain, forward["source_rr"])
+
+
+def field_at(place):
+    return fields_at(grid_forward("eeg"), [place], [np.array([0, 0.6, 0.8])])[1]
+
+
+def test_slow_response_of_a_dipole_is_heard():
+    field = field_at(CENTRE + (0, -0.015, 0.03))
+    peak = peak_of(field * WAVE)
+    assert peak.p_value < 0.01 and peak.shared_with(field[:, 0]) > 0.95
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        lambda: np.random.default_rng(1).standard_normal((40, 1)) * WAVE,
+        lambda: field_at(EYES[0]) * WAVE,
+        lambda: field_at(CENTRE + (0, -0.015, 0.03)) * (TIMES > 0),
+    ],
+    ids=["no dipole", "the eyes", "an offset in all the rest of the epoch"],
+)
+def test_what_else_is_as_large_is_not(signal):
+    assert peak_of(signal()).p_value > 0.01
+
+
+def test_the_frontal_pole_is_near_the_eyes_and_the_auditory_cortex_is_not():
+    places = np.array([[0.01, 0.07, 0.02], [-0.06, 0.0, 0.055]])
+    assert near_eyes(places).tolist() == [True, False]
