@@ -54,6 +54,7 @@ def controlled_support(
     ----------
     Nagarajan, Portniaguine, Hwang, Johnson and Sekihara (2006). Controlled support MEG
     imaging. NeuroImage 33.
+    https://doi.org/10.1016/j.neuroimage.2006.07.023
 
     Examples
     --------

@@ -70,6 +70,7 @@ def dipole_search(
     Scherg and von Cramon (1985). Two bilateral sources of the late AEP as identified by
     a spatio-temporal dipole model. Electroencephalography and Clinical
     Neurophysiology 62.
+    https://doi.org/10.1016/0168-5597(85)90033-4
 
     Examples
     --------

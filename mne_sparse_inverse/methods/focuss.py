@@ -57,6 +57,7 @@ def focuss(
     Gorodnitsky, George and Rao (1995). Neuromagnetic source imaging with FOCUSS: a
     recursive weighted minimum norm algorithm. Electroencephalography and Clinical
     Neurophysiology 95.
+    https://doi.org/10.1016/0013-4694(95)00107-A
 
     Popescu, Blunt and Chan (2010). MEG source localization using the source affine
     image reconstruction (SAFFIRE) algorithm. IEEE Transactions on Biomedical

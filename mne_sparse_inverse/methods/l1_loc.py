@@ -72,6 +72,7 @@ def l1_loc(
     ----------
     Chang, Ahlfors and Lin (2013). Sparse current source estimation for MEG using loose
     orientation constraints. Human Brain Mapping 34.
+    https://doi.org/10.1002/hbm.22057
 
     Examples
     --------

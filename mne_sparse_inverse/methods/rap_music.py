@@ -44,6 +44,7 @@ def rap_music(
     ----------
     Mosher and Leahy (1999). Source localization using recursively applied and projected
     (RAP) MUSIC. IEEE Transactions on Signal Processing 47.
+    https://doi.org/10.1109/78.740118
 
     Sorrentino, Pascarella, Campi and Piana (2008). A comparative analysis of algorithms
     for the magnetoencephalography inverse problem. Journal of Physics: Conference
