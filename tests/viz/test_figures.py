@@ -3,6 +3,7 @@ import subprocess
 import sys
 from importlib.util import find_spec
 
+import mne
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -21,6 +22,19 @@ brain = result.stc.plot(
 brain.save_image(sys.argv[3])
 brain.close()
 """
+EDITOR = """
+import sys, mne, mne_sparse_inverse as msi
+result, evoked = msi.read_localization(sys.argv[1]), mne.read_evokeds(sys.argv[2], 0)
+editor = mne.gui.dipolefit(evoked, bem=mne.make_sphere_model((0, 0, 0.04), 0.09))
+for dipole in result.dipoles:
+    editor.add_dipole(dipole[[abs(dipole.amplitude).argmax()]])
+editor.save(sys.argv[3])
+editor.close()
+"""
+needs_screen = pytest.mark.skipif(
+    not (shutil.which("xvfb-run") and find_spec("pyvistaqt")),
+    reason="Needs Xvfb and pyvistaqt",
+)
 
 
 def test_overview_shows_each_source_in_its_colour():
@@ -109,10 +123,7 @@ def test_patch_shows_on_its_own_hemisphere(forwards, subjects_dir, has_anatomy):
     assert colored[0] and not any(colored[3:])
 
 
-@pytest.mark.skipif(
-    not (shutil.which("xvfb-run") and find_spec("pyvistaqt")),
-    reason="Needs Xvfb and pyvistaqt",
-)
+@needs_screen
 def test_sources_show_in_the_3d_viewer_of_mne(forwards, subjects_dir, tmp_path):
     lateral = PLACES[:1] + (-0.015, 0, 0)
     make_case(forwards["surface"], positions=lateral).solve().save(tmp_path / "a.h5")
@@ -124,3 +135,15 @@ def test_sources_show_in_the_3d_viewer_of_mne(forwards, subjects_dir, tmp_path):
     )
     colored = np.ptp(imread(paths[2])[..., :3], axis=2) > 0.3
     assert 0.001 < colored.mean() < 0.2
+
+
+@needs_screen
+@pytest.mark.slow
+@pytest.mark.skipif(not mne.utils.check_version("mne", "1.13"), reason="Needs MNE 1.13")
+def test_fit_is_handed_to_the_editor_of_mne(case, tmp_path):
+    paths = [tmp_path / name for name in ("a.h5", "a-ave.fif", "edited.dip")]
+    case.solve().save(paths[0])
+    case.evoked.save(paths[1])
+    command = ["xvfb-run", "-a", sys.executable, "-c", EDITOR, *paths]
+    subprocess.run(command, check=True, timeout=180)
+    assert_allclose(mne.read_dipole(paths[2]).pos, case.positions, atol=0.002)
