@@ -4,9 +4,13 @@ import mne
 
 import mne_sparse_inverse
 
-HAS_DATA = mne.datasets.has_dataset("sample") and mne.get_config(
-    "MNE_DATASETS_EEGBCI_PATH"
-)
+# Building the manual downloads nothing, so a tutorial runs only if its data are there.
+HAS_DATA = {
+    "05_": mne.get_config("MNE_DATASETS_EEGBCI_PATH"),
+    "06_": mne.datasets.has_dataset("sample"),
+    "07_": mne.datasets.has_dataset("erp_core"),
+    r"[1-9]\d_": True,
+}
 
 project = "mne-sparse-inverse"
 copyright = "The mne-sparse-inverse developers"
@@ -27,8 +31,9 @@ html_show_sourcelink = False
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",
-    # Building the manual downloads nothing.
-    "filename_pattern": r"\d\d_" if HAS_DATA else r"[1-7]\d_",
+    "filename_pattern": "|".join(
+        rf"[/\\]{k}\w+\.py$" for k, v in HAS_DATA.items() if v
+    ),
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "write_computation_times": False,
