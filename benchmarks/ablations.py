@@ -39,11 +39,11 @@ WITH_COV, WITH_BASELINE = (
 RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
     "Weights for trials": (
         {f"noise.{m}.inverse_powers": _equal_weights for m in ("trials", "flips")},
-        ["Trials"],
+        ["Trials with movements"],
     ),
     "Weights for frequencies": (
         {f"noise.{m}.balanced": _unchanged for m in ("estimation", "flips")},
-        ["Wide-band trials"],
+        [REAL],
     ),
     "A covariance for each band": (
         {"noise.spectra.Spectra.factors": lambda _, rows: np.ones((len(rows), 1))},
@@ -73,7 +73,7 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
         {"analyses.epochs.steady_samples": _all_along(2)},
         ["Spikes with no window"],
     ),
-    "So do other spikes": (
+    "Other spikes leave the epochs' baselines": (
         {"analyses.epochs.uneventful": lambda b, *_: np.ones(b.shape[::2], bool)},
         ["Spikes in the baseline too"],
     ),
@@ -113,7 +113,7 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
     ),
     "A second fit, of what the test found": (
         {"solvers.problem.Problem.focused_on": _unchanged},
-        ["False alarms at 0.2, ten trials"],
+        ["False alarms at 0.2, ten trials", REAL],
     ),
     "The sensors' error": (
         {"solvers.problem.Problem.with_sensor_error": _unchanged},
@@ -135,11 +135,11 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
         {"noise.pursuit.STRONG": np.inf},
         ["Loud sources"],
     ),
-    "A weak one does not": ({"noise.pursuit.STRONG": 0}, [REAL]),
+    "A weak dipole lies on a point": ({"noise.pursuit.STRONG": 0}, [REAL]),
     "Near places are one source": ({"solvers.geometry.search.ERROR_SHIFT": 0}, [REAL]),
     "Mirrored pairs": ({"inputs.guidance.read_midline": _always(None)}, ["ERPs"]),
     "No neighbours that cancel": ({"solvers.geometry.search.CANCELLED": 0}, [REAL]),
-    "The first look's time courses": (
+    "Time courses of the strongest dipoles count more": (
         {"noise.activity.MISSED": 1.0},
         ["ERPs", "Trials", "Averages"],
     ),

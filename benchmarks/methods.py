@@ -59,15 +59,18 @@ def sparse(function: Callable, scene: Scene, forward: mne.Forward, **options) ->
 
 
 def on_prepared(peer: Callable, scene: TrialScene, forward: mne.Forward) -> Found:
-    """Give a peer our weighted average, channels, projectors and covariance."""
+    """Give a peer our weighted average, channels, projectors and covariance.
+
+    The average is also whitened over time, and cut to the samples with activity.
+    """
     setup = make_setup(scene.epochs, forward, None, tmin=0)
     names, noise = list(setup.channels.names), setup.problem.noise
     info = setup.info.copy()
     rows = [names.index(name) for name in info.ch_names]
     colorer = noise.whitening.colorer[rows]
-    evoked = mne.EvokedArray(noise.window[rows], info).set_eeg_reference(
-        projection=True
-    )
+    evoked = mne.EvokedArray(
+        colorer @ setup.problem.activity.columns, info
+    ).set_eeg_reference(projection=True)
     evoked.add_proj(
         [
             mne.Projection(

@@ -79,6 +79,9 @@ def ongoing() -> None:
         f"{REFERENCE}, told the count, on prepared data": partial(
             on_prepared, PEERS[REFERENCE]
         ),
+        "MNE trap_music, told the count, on prepared data": partial(
+            on_prepared, PEERS["MNE trap_music"]
+        ),
         f"{SPARSE}, on prepared data": partial(on_prepared, _strongest),
     }
     scenes, noise = [], []

@@ -103,6 +103,7 @@ def references() -> dict[str, Reference]:
         ),
         "stimulation": (stimulation, PULSE, _near([CONTACTS], 8, 1)),
         "spikes": (spikes, _window(-0.06, 0.03), _near([(-32, -7, -19)], 15, 1)),
+        "spikes in 0.5 s": (spikes, _window(-0.2, 0.3), _near([(-32, -7, -19)], 15, 1)),
         "pictures": (
             pictures,
             _window(0.08, 0.2),

@@ -65,7 +65,8 @@ def averages(fault: Fault | None = None) -> str:
     for seed in range(10 if fault else 36):
         scene, rng = _scene(32 << seed % 2, seed), np.random.default_rng(seed)
         inst = fault(scene, rng) if fault else scene.evoked
-        noise_cov = scene.noise_cov if isinstance(inst, mne.Evoked) else None
+        is_needed = isinstance(inst, mne.Evoked) or fault is _repeated
+        noise_cov = scene.noise_cov if is_needed else None
         pairs.append(
             (
                 _fit(inst, noise_cov, method="dipole_search", max_sources=4),
@@ -82,11 +83,11 @@ def _early_response(scene: TrialScene, _: np.random.Generator) -> mne.Evoked:
     return evoked.apply_baseline()
 
 
-def _wide_band(scene: TrialScene, rng: np.random.Generator) -> mne.BaseEpochs:
-    """Sample at 640 Hz, with white noise of about 4 µV at each electrode."""
-    epochs = scene.epochs.copy().resample(640)
-    data = epochs.get_data(copy=False)
-    data += rng.normal(0, 4e-6, data.shape) * rng.lognormal(0, 0.5, (len(data[0]), 1))
+def _jolts(scene: TrialScene, rng: np.random.Generator) -> mne.BaseEpochs:
+    """Let every electrode wander by about 200 µV in one trial of ten."""
+    epochs = scene.epochs.copy()
+    jolted = epochs.get_data(copy=False)[::10]
+    jolted += rng.normal(0, 2.5e-5, jolted.shape).cumsum(axis=2)
     return epochs
 
 
@@ -234,7 +235,7 @@ SUITES: dict[str, Callable[[], str]] = {
     "Trials": trials,
     "Averages": averages,
     "A response in the baseline": partial(averages, _early_response),
-    "Wide-band trials": partial(averages, _wide_band),
+    "Trials with movements": partial(averages, _jolts),
     "Trials that share their noise": partial(averages, _repeated),
     "A pulse": partial(averages, _pulse),
     "A loose lead": partial(averages, _loose_lead),
