@@ -179,23 +179,20 @@ class Activity:
         filters, scales = unique_parts(fields)
         return model_error(scales[:, None] * filters @ self.columns, size)
 
-    def scores(
-        self,
-        fields: np.ndarray,
-        error: ModelError | None = None,
-        shares: np.ndarray | float = 1.0,
-    ) -> np.ndarray:
-        """Return -log p of what each field alone explains, before any search.
+    def scores(self, fields: np.ndarray, error: ModelError | None = None) -> np.ndarray:
+        """Return -log p of what each field alone explains, before any search."""
+        return best_scores(self.unique_courses(fields, error).T[..., None])
 
-        ``shares`` is the part of that which the others cannot take over by moving.
-        """
+    def unique_courses(
+        self, fields: np.ndarray, error: ModelError | None
+    ) -> np.ndarray:
+        """Return the standardised cosines of what each field alone explains."""
         filters = unique_parts(fields)[0]
         courses = filters @ self.white / np.sqrt(self.spectra.factors(filters))
         if error is not None:
             axes = self.support.cosines(error.courses, courses.shape[1])
             courses = ModelError(axes, error.variances).whiten(courses)
-        courses *= np.sqrt(np.reshape(shares, (-1, 1)))
-        return best_scores(courses.T[..., None])
+        return courses
 
     def envelope(
         self, filters: np.ndarray, false_alarm: float

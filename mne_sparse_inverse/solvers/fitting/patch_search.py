@@ -6,8 +6,11 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 from scipy.special import chdtri
 
+from ...noise.activity import Activity
 from ...noise.algebra import compress, unique_parts, unit_rows
 from ...noise.model_error import LARGEST_ERROR, LEAST_ERROR, ModelError
+from ...noise.significance import score_at
+from ...noise.tiles import best_scores, surprise
 from ..geometry.dipoles import damped_moments, misfit_of, orient_dipoles, time_courses
 from ..geometry.model import Fit, Model
 from ..geometry.scan import Scanner
@@ -156,7 +159,7 @@ def _pruned(
     shares = np.ones(len(fields))
     shares[first:] = (misfits - misfit_of(fields, data)) / unmoved[first:]
     scores, uneven = (
-        activity.scores(fields, error, shares.clip(0, 1))[first:]
+        _scores(activity, fields, error, shares.clip(0, 1))[first:]
         for error in (
             _measured_error(problem, fields),
             activity.model_error(fields, UNEVEN),
@@ -166,7 +169,24 @@ def _pruned(
         len(patches)
     )
     scores = np.where(gaps.min(axis=1) < ONE_PATCH, uneven, scores)
-    return fewer[scores.argmin()] if scores.min() <= problem.evidence.threshold else []
+    # The dipoles have passed the test. This only asks whether a patch is still needed.
+    needed = score_at(problem.false_alarm, activity.n_tests)
+    return fewer[scores.argmin()] if scores.min() <= needed else []
+
+
+def _scores(
+    activity: Activity, fields: np.ndarray, error: ModelError, shares: np.ndarray
+) -> np.ndarray:
+    """Score the ``shares`` of each source that the others cannot take by moving."""
+    courses = activity.unique_courses(fields, error) * np.sqrt(shares)[:, None]
+    # A source that shares another's time course needs no search over time.
+    others = unit_rows(activity.support.columns(unit_rows(fields) @ activity.white))
+    shared = (activity.support.columns(courses) @ others.T) ** 2
+    np.fill_diagonal(shared, 0)
+    return np.maximum(
+        best_scores(courses.T[..., None]),
+        surprise(shared.max(axis=1), 1) - np.log(len(fields)),
+    )
 
 
 def _measured_error(problem: Problem, fields: np.ndarray) -> ModelError:

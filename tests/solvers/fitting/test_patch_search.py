@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_sparse_inverse as msi
+from benchmarks.methods import OURS
+from benchmarks.scenes import make_scene, solver_forward
 from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from scenes import PLACES, bump, cortical_case, forward_on, make_case, run
 
@@ -64,6 +66,18 @@ def test_labels_are_saved(patch, tmp_path):
     read = msi.read_localization(tmp_path / "a.h5")
     assert read.to_data_frame().equals(patch[-1].to_data_frame())
     assert_array_equal(read.labels[0].vertices, patch[-1].labels[0].vertices)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("data_path")
+def test_sources_that_passed_the_test_are_mostly_kept():
+    scenes = [make_scene("meg", seed) for seed in range(1, 24, 2)]
+    counts = [
+        len(OURS["patch_search"](scene, solver_forward("meg"))["positions"])
+        - len(scene.positions)
+        for scene in scenes
+    ]
+    assert counts.count(0) >= 10
 
 
 def test_points_get_small_areas(subjects_dir):
