@@ -3,6 +3,7 @@
 from typing import TypeAlias
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..problem import Problem
 
@@ -30,7 +31,8 @@ class SmoothGain:
             nodes, width, coefficients = self._patch(anchor)
             offsets = (positions[k] - nodes) / width
             kernel = (1 + np.vecdot(offsets, offsets)) ** -0.5
-            rows = np.vstack([kernel, -offsets.T * kernel**3 / width])
+            rows = np.empty((4, len(nodes)))
+            rows[0], rows[1:] = kernel, offsets.T * (kernel**3 / -width)
             gains[k] = (rows @ coefficients).reshape(gains.shape[1:])
         if self._problem.is_planar:  # or interpolation would invent radial gain
             tangents = np.linalg.eigh(gains[:, :1] @ gains[:, :1].mT)[1][..., 1:]
@@ -41,7 +43,7 @@ class SmoothGain:
         if anchor not in self._patches:
             points = self._problem.grid.ball(anchor, N_NODES)
             nodes = self._problem.positions[points]
-            squares = np.sum((nodes[:, None] - nodes) ** 2, axis=2)
+            squares = cdist(nodes, nodes, "sqeuclidean")
             width = WIDTH * np.sqrt(squares[points == anchor].max())
             kernel = (1 + squares / width**2) ** -0.5 + SMOOTHING * np.eye(len(nodes))
             values = self._problem.gain[points].reshape(len(points), -1)
