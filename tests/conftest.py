@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -29,6 +30,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="session")
 def _quiet_and_single_threaded():
+    gc.freeze()  # or every collection of garbage walks through all imported modules
     with mne.use_log_level("warning"), threadpool_limits(1):
         yield
 

@@ -1,3 +1,5 @@
+from functools import cache
+
 import mne
 import numpy as np
 import pytest
@@ -14,6 +16,13 @@ from scenes import (
     make_case,
     make_info,
 )
+
+
+@cache
+def solved_without(method, name, has_cov):
+    case = make_case()
+    evoked = case.evoked.drop_channels(name)
+    return case.but(evoked=evoked, cov=case.cov if has_cov else None).solve(method)
 
 
 def renamed(evoked, rule):
@@ -34,7 +43,7 @@ def test_channel_order_does_not_matter(method, case, plain, which):
 @pytest.mark.parametrize("which", ["evoked", "forward", "cov"])
 def test_channel_marked_bad_anywhere_is_dropped(method, case, which):
     bad = case.evoked.ch_names[4]
-    expected = case.but(evoked=case.evoked.copy().drop_channels(bad)).solve(method)
+    expected = solved_without(method, bad, True)
     case = case.but(forward=case.forward.copy())
     case.evoked.data[4] = case.cov["data"][4] = case.cov["data"][:, 4] = np.nan
     case.forward["sol"]["data"][4] = 1e9
@@ -156,9 +165,9 @@ def test_other_compensation_grade_is_refused(method, case):
 @pytest.mark.parametrize("has_cov", [True, False])
 def test_flat_channel_is_named_and_left_out(method, case, has_cov):
     case = case if has_cov else case.but(cov=None)
-    flat = case.evoked.ch_names[7]
-    expected = case.but(evoked=case.evoked.copy().drop_channels(flat)).solve(method)
-    case.evoked.data[7] = 0
+    flat = case.evoked.ch_names[4]
+    expected = solved_without(method, flat, has_cov)
+    case.evoked.data[4] = 0
     with pytest.warns(RuntimeWarning, match=f"flat.*{flat}"):
         assert_same(case.solve(method), expected)
 

@@ -1,3 +1,5 @@
+from functools import cache
+
 import mne
 import numpy as np
 import pytest
@@ -13,15 +15,20 @@ def mixed(case, matrix):
     return case
 
 
+def eeg_cases(has_cov):
+    case = make_case(grid_forward("eeg"))
+    return case, case.but(cov=case.cov if has_cov else None)
+
+
+@cache
+def unreferenced(method, has_cov):
+    return eeg_cases(has_cov)[1].solve(method)
+
+
 @pytest.mark.parametrize("has_cov", [True, False])
 @pytest.mark.parametrize("reference", ["projector", "average", "electrode"])
 def test_eeg_reference_does_not_matter(method, reference, has_cov):
-    def make():
-        case = make_case(grid_forward("eeg"))
-        return case, case.but(cov=case.cov if has_cov else None)
-
-    expected = make()[1].solve(method)
-    full, case = make()
+    expected, (full, case) = unreferenced(method, has_cov), eeg_cases(has_cov)
     if reference == "projector":
         case.evoked.set_eeg_reference(projection=True)
     else:

@@ -92,7 +92,9 @@ def test_volume_keeps_its_peak_in_place(method, forwards):
     )
 
 
-def test_names_stay_text_in_the_report(method, case, tmp_path):
+def test_names_stay_text_in_the_report(method, case, tmp_path, monkeypatch):
+    # Every figure is made. Painting them is slow, and is left to the report's tests.
+    monkeypatch.setattr("mne_sparse_inverse.viz.report.add_figure", lambda *_: None)
     case.evoked.comment = "<script>alert(1)</script>"
     case.solve(method).report().save(tmp_path / "report.html", open_browser=False)
     page = (tmp_path / "report.html").read_text("utf-8")

@@ -27,6 +27,7 @@ def test_nominal_electrodes_are_put_on_the_scalp_and_warp_nothing():
     assert_allclose(to_mni, mne.read_trans(TEMPLATE_TRANS)["trans"], atol=1e-5)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_warp_keeps_mni_coordinates_through_a_file(tmp_path):
     info, rng = make_info("eeg"), np.random.default_rng(0)
     oval = {
