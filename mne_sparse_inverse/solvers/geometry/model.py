@@ -8,7 +8,7 @@ out by Laplace's approximation.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtri, logsumexp, softmax
+from scipy.special import chdtri, softmax
 
 from ...noise.algebra import unit_rows
 from ...noise.model_error import ERROR_DIMS, error_levels, error_weights
@@ -204,7 +204,7 @@ class Model:
         """Sum over the parameters, the levels of error, and the prior of the places."""
         free, slopes, curvature, _ = _linearise(dipoles, gains, terms, moves)
         by_level = self._log_chances - self._weights * np.sum(residual**2, axis=0) / 2
-        shares = np.exp(by_level - (by_course := logsumexp(by_level, axis=0)))
+        shares = np.exp(by_level - (by_course := np.logaddexp.reduce(by_level)))
         weights = np.sum(shares * self._weights, axis=0)
         curvature += slopes * np.tile(weights, len(residual)) @ slopes.T
         inverse = np.linalg.inv(np.linalg.cholesky(curvature))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import log_softmax
 
 RESAMPLE_BELOW = 0.5  # effective size over the particles: the usual half
 
@@ -25,7 +25,7 @@ class Cloud:
     @property
     def effective_size(self) -> float:
         """How many equally weighted particles the cloud is worth."""
-        return float(np.exp(-logsumexp(2 * self.log_weights)))
+        return float(1 / (self.weights @ self.weights))
 
 
 class Model(Protocol):
@@ -55,7 +55,7 @@ def run_filter(
         particles, log_ratios = model.propose(cloud, step, rng)
         log_weights = cloud.log_weights + log_ratios
         log_weights += model.log_likelihood(particles, step)
-        cloud = Cloud(particles, log_weights - logsumexp(log_weights))
+        cloud = Cloud(particles, log_softmax(log_weights))
         yield cloud
 
 
