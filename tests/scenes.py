@@ -51,6 +51,11 @@ def make_info(kind="meg"):
     )
 
 
+@cache
+def _info_of(names):
+    return mne.pick_info(_info(), [_info().ch_names.index(name) for name in names])
+
+
 def discrete(positions):
     normals = np.tile([0.0, 1.0, 0.0], (len(positions), 1))
     return mne.setup_volume_source_space(
@@ -140,8 +145,7 @@ def make_case(
     """Simulate sources of 20 and 15 nAm in white noise of a known covariance."""
     forward = grid_forward() if forward is None else forward
     if info is None:
-        rows = mne.pick_channels(_info().ch_names, forward.ch_names, ordered=True)
-        info = mne.pick_info(_info(), rows)
+        info = _info_of(tuple(forward.ch_names))
     positions, fields = fields_at(
         forward if truth is None else truth, positions, orientations
     )
