@@ -38,7 +38,7 @@ ica = mne.preprocessing.ICA(3, random_state=0).fit(raw, verbose="error")
 # %%
 # Their sources
 # -------------
-# ``gof`` is 100 less the residual variance. A map that is no brain source gets a
+# ``gof`` is 100 minus the residual variance. A map that is no brain source gets a
 # note instead. On the command line, this is ``--ica FILE``.
 results = msi.localize_ica(ica, forward)
 for result in results:

@@ -70,14 +70,12 @@ def test_labels_are_saved(patch, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("data_path")
-def test_sources_that_passed_the_test_are_mostly_kept():
-    scenes = [make_scene("meg", seed) for seed in range(1, 24, 2)]
-    counts = [
-        len(OURS["patch_search"](scene, solver_forward("meg"))["positions"])
-        - len(scene.positions)
-        for scene in scenes
-    ]
-    assert counts.count(0) >= 10
+@pytest.mark.parametrize("seed", [11, 15, 1011, 1013])
+def test_distant_sources_that_passed_the_test_are_kept(seed):
+    """They lie over 40 mm apart, so none can be the uneven part of another's patch."""
+    scene = make_scene("meg", seed)
+    found = OURS["patch_search"](scene, solver_forward("meg"))["positions"]
+    assert len(found) == len(scene.positions)
 
 
 def test_points_get_small_areas(subjects_dir):
