@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -93,20 +94,18 @@ class Problem:
             trials=None,
             epoch=None,
         )
-        return self._sharing(self.whitener @ window, noise)
+        return self._sharing(data=self.whitener @ window, noise=noise)
 
     def with_white_data(self, data: np.ndarray) -> "Problem":
         """Pose it for whitened data whose noise is taken to be white in time."""
         noise = replace(
             self.noise, held_out=(), baseline=None, spectra=None, tails=None
         )
-        return self._sharing(data, noise)
+        return self._sharing(data=data, noise=noise)
 
     def focused_on(self, field: np.ndarray) -> "Problem":
         """Pose it for the span and time course in which a sensors' field is active."""
-        problem = replace(self, focus=unit_rows(self.whitener @ field))
-        vars(problem).update(bases=self.bases, grid=self.grid, probes=self.probes)
-        return problem
+        return self._sharing(focus=unit_rows(self.whitener @ field))
 
     def without(self, fields: np.ndarray) -> "Problem":
         """Project some whitened fields out of the gain and the data."""
@@ -138,8 +137,8 @@ class Problem:
         vars(problem).update(grid=self.grid)
         return problem
 
-    def _sharing(self, data: np.ndarray, noise: Noise) -> "Problem":
-        problem = replace(self, data=data, noise=noise)
+    def _sharing(self, **changes: Any) -> "Problem":
+        problem = replace(self, **changes)
         vars(problem).update(bases=self.bases, grid=self.grid, probes=self.probes)
         return problem
 
