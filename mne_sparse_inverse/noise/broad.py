@@ -39,7 +39,6 @@ class Peak:
 
     field: np.ndarray  # (n_channels,)
     scales: np.ndarray  # (n_channels,)
-    ratio: float
     p_value: float
 
     def shared_with(self, field: np.ndarray) -> float:
@@ -67,4 +66,4 @@ def broad_peak(epoch: Epoch, gain: np.ndarray, positions: np.ndarray) -> Peak:
     tail = Tail(np.log(MODE) + SCALE * np.log(seconds + 2 * SMOOTHING), SCALE, True)
     point, sample = np.unravel_index(ratios.argmax(), ratios.shape)
     field = bases[point] @ window[:, sample] @ bases[point] / epoch.scales
-    return Peak(field, epoch.scales, ratio, tail.chance_of(ratio))
+    return Peak(field, epoch.scales, tail.chance_of(ratio))
