@@ -136,9 +136,9 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
         ["Loud sources"],
     ),
     "A weak dipole lies on a point": ({"noise.pursuit.STRONG": 0}, [REAL]),
-    "Near places are one source": ({"solvers.geometry.search.ERROR_SHIFT": 0}, [REAL]),
-    "Mirrored pairs": ({"inputs.guidance.read_midline": _always(None)}, ["ERPs"]),
-    "No neighbours that cancel": ({"solvers.geometry.search.CANCELLED": 0}, [REAL]),
+    "Near places are one source": ({"solvers.model.search.ERROR_SHIFT": 0}, [REAL]),
+    "Mirrored pairs": ({"methods.priors.read_midline": _always(None)}, ["ERPs"]),
+    "No neighbours that cancel": ({"solvers.model.search.CANCELLED": 0}, [REAL]),
     "Time courses of the strongest dipoles count more": (
         {"noise.activity.MISSED": 1.0},
         ["ERPs", "Trials", "Averages"],

@@ -59,7 +59,7 @@ def test_data_flows_one_way(folder):
     assert folder == "commands" or ROOT.name not in imports(folder)
 
 
-@pytest.mark.parametrize("family", [*sorted(FAMILIES), "geometry", "."])
+@pytest.mark.parametrize("family", [*sorted(FAMILIES), "geometry", "model", "."])
 def test_no_family_of_solvers_needs_another(family):
     names = imports(f"solvers/{family}", pattern="*.py")
     assert folders(names, f"{ROOT.name}.solvers") & FAMILIES <= {family}

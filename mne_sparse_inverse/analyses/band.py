@@ -8,7 +8,6 @@ import mne
 import numpy as np
 
 from ..inputs.bands import control_span, read_sets
-from ..inputs.guidance import read_prior
 from ..inputs.placement import check_same_head
 from ..inputs.preparation import prepare_stretch
 from ..inputs.recording import (
@@ -20,6 +19,7 @@ from ..inputs.recording import (
 from ..inputs.samples import NoiseAlone
 from ..inputs.setup import Setup, make_setup
 from ..methods.pipeline import Run, announce
+from ..methods.priors import read_prior
 from ..methods.registry import find_adapter
 from ..noise.algebra import side_by_side
 from ..results.localization import Localization

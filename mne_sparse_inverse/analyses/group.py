@@ -12,11 +12,11 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..inputs.effects import read_effect
-from ..inputs.guidance import group_prior
 from ..inputs.preparation import Prepared, prepare_stretch
 from ..inputs.setup import make_setup, progress
 from ..inputs.source_space import SourceSpace, read_source_space
 from ..methods.pipeline import COMMON, Run, announce, check_names
+from ..methods.priors import group_prior
 from ..methods.registry import find_adapter
 from ..results.anatomy import find_anatomy
 from ..results.groups import group_record, rotation_of, template_space, to_template

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from ..inputs.guidance import read_midline
+from ..inputs.midline import read_midline
 from ..inputs.preparation import Prepared, prepare_stretch
 from ..inputs.samples import NoiseAlone, thin_whole
 from ..inputs.setup import Setup, make_setup, progress

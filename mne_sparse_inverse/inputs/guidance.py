@@ -7,69 +7,14 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..solvers.fitting.guidance import Guide
-from ..solvers.geometry.prior import Prior
-from ..solvers.geometry.sets import Midline
-from .cortex import place_weights
 from .preparation import Prepared
-from .source_space import SourceSpace, forward_to_head
 
-# m along each axis: how far the template misplaces a source, beyond what a fit shows.
-# Chosen by trial, on the textbook suite: 3 mm on its tuning runs, and 1 mm more
-# since the 95% regions then held only 80% on its reported ones.
-TEMPLATE_SHIFT = 0.004
 LEAST_REACH = 0.01  # m: from the middle of a gyrus to the nearest point of the cortex
-# m, at the brain's rim. A plane fitted to the cortex is no better than this.
-SAME_PLANE, BRAIN_RADIUS = 0.005, 0.07
 
 
 def read_guide(prepared: Prepared, known: Any, within: Any) -> Guide:
     """Turn ``known`` and ``within`` into arrays."""
     return Guide(_known(prepared, known), _allowed(prepared, within))
-
-
-def read_prior(prepared: Prepared, symmetric: bool | None) -> Prior:
-    """Say where sources are likely, and whether they may or must come in pairs."""
-    is_template = prepared.space.subject == "fsaverage"
-    return Prior(
-        place_weights(prepared.space),
-        read_midline(prepared) if symmetric is None or symmetric else None,
-        bool(symmetric),
-        misplacement=TEMPLATE_SHIFT * is_template,
-    )
-
-
-def group_prior(space: SourceSpace, symmetric: bool | None) -> Prior:
-    """Return :func:`read_prior` for the points that a group shares on the template."""
-    midline = _mri_midline(space) if symmetric is None or symmetric else None
-    return Prior(
-        place_weights(space), midline, bool(symmetric), misplacement=TEMPLATE_SHIFT
-    )
-
-
-def _mri_midline(space: SourceSpace) -> Midline:
-    row = space.head_to_mri[0]
-    size = np.linalg.norm(row[:3])
-    return Midline(row[:3] / size, -row[3] / size)
-
-
-def read_midline(prepared: Prepared) -> Midline:
-    """Return the plane x = 0 of the MRI, unless the cortex lies askew in it.
-
-    Without an anatomy, the MRI's frame is the head's.
-    """
-    plane = _mri_midline(prepared.space)
-    surfaces = [
-        part["rr"] for part in prepared.forward["src"] if part["type"] == "surf"
-    ]
-    if len(surfaces) != 2:
-        return plane
-    centres = np.array([surface.mean(axis=0) for surface in surfaces])
-    left, right = apply_trans(forward_to_head(prepared.forward), centres)
-    normal, middle = (right - left) / np.linalg.norm(right - left), (left + right) / 2
-    tilt = BRAIN_RADIUS * np.linalg.norm(normal - plane.normal)
-    if abs(plane.sides(middle)) < SAME_PLANE and tilt < SAME_PLANE:
-        return plane
-    return Midline(normal, float(normal @ middle))
 
 
 def _known(prepared: Prepared, known: Any) -> np.ndarray:

@@ -6,15 +6,16 @@ from typing import Any
 import mne
 from numpy.typing import ArrayLike
 
-from ..inputs.guidance import read_guide, read_prior
+from ..inputs.guidance import read_guide
 from ..inputs.preparation import Prepared
 from ..inputs.source_space import read_cortex
 from ..solvers.fitting import dipole_search as algorithm
 from ..solvers.geometry.interpolation import why_not_smooth
-from ..solvers.geometry.model import Model
+from ..solvers.model.probability import Model
 from ..solvers.solution import Solution
 from .checks import check_counts, given
 from .pipeline import deciding, method
+from .priors import read_prior
 
 
 @method

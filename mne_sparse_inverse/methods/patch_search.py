@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from ..inputs.guidance import read_prior
 from ..inputs.patches import read_mesh
 from ..inputs.preparation import Prepared
 from ..solvers.fitting import patch_search as algorithm
 from ..solvers.geometry.interpolation import why_not_smooth
-from ..solvers.geometry.model import Model
+from ..solvers.model.probability import Model
 from ..solvers.solution import Solution
 from .checks import check_counts, given
 from .pipeline import method
+from .priors import read_prior
 
 NO_MESH = (
     "the source space has no cortical mesh, so the sources are points without an "

@@ -16,8 +16,8 @@ from ..noise.significance import thinned
 from .geometry.dipoles import time_courses
 from .geometry.grid import MAX_REACH
 from .geometry.interpolation import why_not_smooth
-from .geometry.model import MAX_OFFSET, Fit, Model
-from .geometry.search import Search
+from .model.probability import MAX_OFFSET, Fit, Model
+from .model.search import Search
 from .problem import Problem
 from .selection import p_values, plain_model
 from .solution import Solution, Source

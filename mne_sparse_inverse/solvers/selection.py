@@ -9,11 +9,11 @@ from scipy.spatial.distance import cdist
 from .geometry.dipoles import orient_dipoles
 from .geometry.grid import MAX_REACH
 from .geometry.interpolation import why_not_smooth
-from .geometry.model import Fit, Model
-from .geometry.prior import Prior
-from .geometry.proposals import Proposer
 from .geometry.scan import Pick
-from .geometry.search import Search
+from .model.prior import Prior
+from .model.probability import Fit, Model
+from .model.proposals import Proposer
+from .model.search import Search
 from .problem import Problem
 
 GRID_ERROR = 0.15  # of a dipole's field, that half a grid step of 7 mm changes

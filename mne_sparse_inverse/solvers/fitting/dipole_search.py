@@ -7,8 +7,8 @@ import numpy as np
 from ...noise.sensor_error import sensor_metric
 from ..geometry.bases import SILENT_DIRECTION
 from ..geometry.dipoles import time_courses
-from ..geometry.model import Fit, Model
-from ..geometry.search import Search
+from ..model.probability import Fit, Model
+from ..model.search import Search
 from ..selection import p_values, veto
 from ..solution import Solution, field_of, summarize
 from .guidance import Guide, bring_to_count, confine, drop_to_count

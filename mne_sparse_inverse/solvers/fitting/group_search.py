@@ -9,8 +9,8 @@ from ...noise.algebra import unit_rows
 from ...noise.tiles import best_scores
 from ..geometry.dipoles import damped_moments, orient_dipoles, time_courses
 from ..geometry.interpolation import GridGain, SmoothGain, why_not_smooth
-from ..geometry.model import Model
-from ..geometry.prior import Prior
+from ..model.prior import Prior
+from ..model.probability import Model
 from ..plausibility import is_widespread
 from ..problem import Problem
 from ..solution import Solution, field_of, group_solution, summarize

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri
 
-from ..geometry.model import Fit
-from ..geometry.proposals import Proposer
-from ..geometry.search import Search, log_probability
-from ..geometry.sets import UNTIED, Dipoles
+from ..model.probability import Fit
+from ..model.proposals import Proposer
+from ..model.search import Search, log_probability
+from ..model.sets import UNTIED, Dipoles
 from ..problem import Problem
 
 

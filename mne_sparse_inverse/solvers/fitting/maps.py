@@ -9,10 +9,10 @@ from ...noise.eyes import are_ocular
 from ...noise.model_error import LEAST_ERROR
 from ..geometry.dipoles import misfit_of
 from ..geometry.interpolation import why_not_smooth
-from ..geometry.model import Fit, Model
-from ..geometry.prior import Prior
-from ..geometry.search import Search
-from ..geometry.sets import Dipoles, Midline
+from ..model.prior import Prior
+from ..model.probability import Fit, Model
+from ..model.search import Search
+from ..model.sets import Dipoles, Midline
 from ..problem import Problem
 from ..solution import Solution
 from .dipole_search import describe

@@ -12,10 +12,10 @@ from ...noise.model_error import LARGEST_ERROR, LEAST_ERROR, ModelError
 from ...noise.significance import score_at
 from ...noise.tiles import best_scores, surprise
 from ..geometry.dipoles import damped_moments, misfit_of, orient_dipoles, time_courses
-from ..geometry.model import Fit, Model
 from ..geometry.scan import Scanner
-from ..geometry.search import Search
-from ..geometry.sets import Dipoles
+from ..model.probability import Fit, Model
+from ..model.search import Search
+from ..model.sets import Dipoles
 from ..problem import Problem
 from ..solution import Extent, Solution, field_of, group_solution
 from .dipole_search import TOO_MANY, find_dipoles

@@ -7,8 +7,8 @@ from scipy.special import softmax
 
 from ...noise.model_error import ERROR_SHIFT, HEAD_ERRORS
 from ..geometry.grid import MAX_REACH
-from ..geometry.model import Fit, Model
 from ..geometry.scan import Scanner
+from ..model.probability import Fit, Model
 
 CORTEX_THICKNESS = 0.001  # m: the spread of a source about the surface
 CORTEX_TILT = 0.25  # rad: and of its orientation about the normal

@@ -7,8 +7,8 @@ import numpy as np
 from ...noise.contrast import strongest_change
 from ...noise.model_error import LARGEST_ERROR
 from ..geometry.interpolation import GridGain, SmoothGain
-from ..geometry.prior import Prior
-from ..geometry.search import log_probability
+from ..model.prior import Prior
+from ..model.search import log_probability
 from ..plausibility import source_p_values
 from ..problem import Problem
 from ..solution import Solution, Source

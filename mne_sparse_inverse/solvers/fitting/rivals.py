@@ -5,8 +5,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from ..geometry.grid import MAX_REACH
-from ..geometry.model import Fit
-from ..geometry.search import log_probability
+from ..model.probability import Fit
+from ..model.search import log_probability
 
 SAME = 0.003  # m: fits whose dipoles all lie as near as this are one answer
 LIKELY = 0.1  # of the reported answer's probability: a rival worth a note

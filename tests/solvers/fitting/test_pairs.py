@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mne_sparse_inverse as msi
-from mne_sparse_inverse.inputs.cortex import place_weights
 from mne_sparse_inverse.inputs.source_space import read_source_space
+from mne_sparse_inverse.methods.priors import place_weights
 from scenes import (
     CENTRE,
     SFREQ,

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...noise.probes import thin
-from .model import Fit, Model
+from .probability import Fit, Model
 from .sets import UNTIED, Dipoles
 
 N_SCANNED = 1000  # points about 10 mm apart, from which a fit moves on; a cost limit

@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from ...noise.model_error import ERROR_SHIFT
-from .bases import SILENT_DIRECTION
-from .grid import MAX_REACH
-from .model import Fit, Model
+from ..geometry.bases import SILENT_DIRECTION
+from ..geometry.grid import MAX_REACH
+from .probability import Fit, Model
 from .proposals import APART, Proposer
 from .sets import UNTIED, Dipoles, Midline
 
