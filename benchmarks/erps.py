@@ -17,6 +17,29 @@ def word_people() -> list[mne.Evoked]:
 
 
 @cache
+def sound_people(condition: str) -> list[mne.Evoked]:
+    """Return 32 adults' and then 32 children's "standard" or "novel" averages."""
+    paths = sorted((data_path() / "erps/sounds").glob("*-ave.fif"))
+    return [mne.read_evokeds(path, condition) for path in paths]
+
+
+@cache
+def picture_people() -> list[mne.Evoked]:
+    """Return nineteen people's means over three kinds of picture."""
+    paths = sorted((data_path() / "erps/pictures").glob("*-ave.fif"))
+    return [mne.combine_evoked(mne.read_evokeds(path), "equal") for path in paths]
+
+
+@cache
+def flanker_people() -> list[mne.Evoked]:
+    """Return 38 people's differences between wrong and correct responses."""
+    paths = sorted((data_path() / "erps/flankers").glob("*-ave.fif"))
+    pairs = (mne.read_evokeds(path, ["error", "correct"]) for path in paths)
+    differences = (mne.combine_evoked(pair, [1, -1]) for pair in pairs)
+    return [each.apply_baseline((None, -0.2)) for each in differences]
+
+
+@cache
 def n400_people() -> list[mne.Evoked]:
     """Return thirteen people's differences between violations and controls."""
     paths = sorted((data_path() / "n400").glob("*-ave.fif"))

@@ -1,5 +1,7 @@
 """Patches of one person's cortex, and their fields at a cap that sits askew."""
 
+import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -12,13 +14,16 @@ from scipy.spatial import KDTree
 
 from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 
-from .heads import CACHE, cap_info, data_path
+from .heads import CACHE, cap_info, data_path, discrete
 
 SKULLS = (0.004, 0.006, 0.010)  # S/m
 N_CAPS = 8  # placements of the cap; the first half is for tuning
 ASTRAY, SCATTER = 0.003, 0.005  # m along each axis: of an electrode, and of a patch
 RADII = (0.010, 0.018)  # m along the cortex
 REACH = 0.035  # m from a generator's place: the vertices whose fields are computed
+# The patches from which a crowd is drawn: their number and radius (m), and the edge (m)
+# of the cubes that they are summed in.
+N_POOL, POOL_RADIUS, CUBE = 600, 0.014, 0.004
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ RESPONSES = {
 
 @dataclass(frozen=True, eq=False)
 class Cortex:
-    """The vertices near any generator."""
+    """Vertices of the white surfaces."""
 
     places: np.ndarray  # (n, 3), m, in the subject's MRI
     normals: np.ndarray
@@ -64,7 +69,7 @@ class Cortex:
 
 
 @cache
-def cortex() -> Cortex:
+def whole_cortex() -> Cortex:
     """Read the white surfaces of the subject "dense"."""
     root = data_path() / "subjects"
     parts = []
@@ -78,17 +83,34 @@ def cortex() -> Cortex:
         lengths = np.linalg.norm(places[starts] - places[ends], axis=1)
         parts.append((places, vectors, csr_matrix((lengths, (starts, ends)))))
     places, vectors = (np.vstack([part[k] for part in parts]) for k in (0, 1))
-    to_mni = mne.read_talxfm("dense", root)["trans"]
+    areas = np.linalg.norm(vectors, axis=1)
+    return Cortex(
+        places,
+        vectors / np.maximum(areas, 1e-30)[:, None],
+        areas,
+        block_diag([part[2] for part in parts], "csr"),
+        mne.read_talxfm("dense", root)["trans"],
+    )
+
+
+@cache
+def cortex() -> Cortex:
+    """Return the vertices near any generator."""
+    whole = whole_cortex()
     wanted = [
         np.multiply(generator.place, side) / 1e3
         for generators in RESPONSES.values()
         for generator in generators
         for side in sides_of(generator)
     ]
-    near = KDTree(wanted).query(apply_trans(to_mni, places))[0] < REACH
-    edges = block_diag([part[2] for part in parts], "csr")[near][:, near]
-    areas = np.linalg.norm(vectors[near], axis=1)
-    return Cortex(places[near], vectors[near] / areas[:, None], areas, edges, to_mni)
+    near = KDTree(wanted).query(apply_trans(whole.to_mni, whole.places))[0] < REACH
+    return Cortex(
+        whole.places[near],
+        whole.normals[near],
+        whole.areas[near],
+        whole.edges[near][:, near],
+        whole.to_mni,
+    )
 
 
 def sides_of(generator: Generator) -> list[tuple[int, int, int]]:
@@ -99,18 +121,57 @@ def sides_of(generator: Generator) -> list[tuple[int, int, int]]:
 @cache
 def vertex_fields(skull: float) -> np.ndarray:
     """Return each vertex's field per A·m, (n_vertices, n_caps, n_channels)."""
-    path = CACHE / f"dense-{skull}.npy"
+    surface = cortex()
+    return _stored(
+        f"dense-{skull}", lambda: _fields(skull, surface.places, surface.normals)
+    )
+
+
+@cache
+def patch_fields(skull: float) -> np.ndarray:
+    """Return the fields of patches anywhere, (n_patches, n_caps, n_channels).
+
+    All have the same current density. Vertices within one small cube act as one dipole.
+    """
+
+    def make() -> np.ndarray:
+        surface, rng = whole_cortex(), np.random.default_rng(0)
+        seeds = rng.choice(
+            len(surface.areas), N_POOL, p=surface.areas / surface.areas.sum()
+        )
+        places, moments, owners = [], [], []
+        for k, seed in enumerate(seeds):
+            inside = np.isfinite(
+                dijkstra(surface.edges, False, seed, limit=POOL_RADIUS)
+            )
+            cubes = np.floor(surface.places[inside] / CUBE)
+            labels = np.unique(cubes, axis=0, return_inverse=True)[1]
+            weights = (labels == np.unique(labels)[:, None]) * surface.areas[inside]
+            places.append(weights @ surface.places[inside] / weights.sum(1)[:, None])
+            moments.append(weights @ surface.normals[inside])
+            owners += [k] * len(weights)
+        fields = _fields(skull, np.vstack(places), np.vstack(moments))
+        return np.add.reduceat(fields, np.searchsorted(owners, range(N_POOL)))
+
+    return _stored(f"pool-{skull}", make)
+
+
+def _stored(name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
+    path = CACHE / f"{name}.npy"
     if not path.exists():
         CACHE.mkdir(exist_ok=True)
-        np.save(path, _compute_fields(skull).astype(np.float32))
+        partial = CACHE / f"{os.getpid()}.npy"
+        np.save(partial, make().astype(np.float32))
+        partial.replace(path)
     return np.load(path, mmap_mode="r")
 
 
-def _compute_fields(skull: float) -> np.ndarray:
-    surface, rng = cortex(), np.random.default_rng(round(1e3 * skull))
+def _fields(skull: float, places: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """Return the fields of dipoles at each placement of the cap."""
+    rng = np.random.default_rng(round(1e3 * skull))
     nominal = np.array([channel["loc"][:3] for channel in cap_info()["chs"]])
     in_mni = apply_trans(mne.read_trans(TEMPLATE_TRANS), nominal)
-    caps = np.tile(apply_trans(np.linalg.inv(surface.to_mni), in_mni), (N_CAPS, 1))
+    caps = np.tile(apply_trans(np.linalg.inv(cortex().to_mni), in_mni), (N_CAPS, 1))
     caps += rng.normal(0, ASTRAY, caps.shape)  # MNE puts them on the scalp
     names = [f"E{k}" for k in range(len(caps))]
     info = mne.create_info(names, 100, "eeg").set_montage(
@@ -118,16 +179,14 @@ def _compute_fields(skull: float) -> np.ndarray:
     )
     layers = mne.make_bem_model("dense", 3, (0.3, skull, 0.3), data_path() / "subjects")
     bem = mne.make_bem_solution(layers)
-    fields = np.zeros((len(surface.places), len(caps)))
+    fields = np.zeros((len(places), len(caps)))
     for part in np.array_split(np.arange(len(fields)), 8):
-        points = {"rr": surface.places[part], "nn": surface.normals[part]}
-        src = mne.setup_volume_source_space(pos=points)
         forward = mne.make_forward_solution(
-            info, mne.Transform("head", "mri"), src, bem
+            info, mne.Transform("head", "mri"), discrete(places[part]), bem
         )
         inside = part[forward["src"][0]["vertno"]]
         gain = forward["sol"]["data"].reshape(len(caps), -1, 3)
-        fields[inside] = np.einsum("cki,ki->kc", gain, surface.normals[inside])
+        fields[inside] = np.einsum("cki,ki->kc", gain, moments[inside])
     return fields.reshape(len(fields), N_CAPS, -1)
 
 

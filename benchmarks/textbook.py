@@ -33,6 +33,9 @@ class Erp:
     epochs: mne.BaseEpochs
     centroids: np.ndarray  # (n, 3), m
     response: str
+    signal: np.ndarray  # (n_channels, n_times): the average without its noise
+    skull: float  # S/m
+    cap: int  # the placement of the electrodes
 
 
 @cache
@@ -50,11 +53,13 @@ def make_erp(
     raw, rng = background(seed)
     response = response or list(RESPONSES)[seed % len(RESPONSES)]
     cap = rng.integers(N_CAPS // 2) + N_CAPS // 2 * (seed >= FIRST_SEED)
-    gain, samples = vertex_fields(rng.choice(SKULLS))[:, cap], raw.get_data()
+    skull = rng.choice(SKULLS)
+    gain, samples = vertex_fields(skull)[:, cap], raw.get_data()
     size = scale * np.median((samples - samples.mean(axis=0)).std(axis=1))
     first, last = np.round(np.multiply(EPOCH, raw.info["sfreq"]))
     times = np.arange(first, last + 1) / raw.info["sfreq"]
-    trials, centroids = stretches(samples, n_trials, len(times), rng), []
+    noise, centroids = stretches(samples, n_trials, len(times), rng), []
+    signals = np.zeros_like(noise)
     for generator in RESPONSES[response]:
         peaks = rng.normal(generator.peak, 0.005) + rng.normal(0, 0.008, n_trials)
         for side in sides_of(generator):
@@ -67,10 +72,12 @@ def make_erp(
             field *= size * rng.uniform(*PEAKS) / np.abs(field - field.mean()).max()
             lags = times - peaks[:, None, None] - rng.normal(0, 0.003)
             waves = np.exp(-0.5 * (lags / generator.width) ** 2)
-            trials += field * waves * rng.normal(1, JITTER, (n_trials, 1, 1))
+            signals += field * waves * rng.normal(1, JITTER, (n_trials, 1, 1))
             centroids.append(centroid)
-    epochs = mne.EpochsArray(trials, raw.info, tmin=times[0], baseline=(None, 0))
-    return Erp(epochs, np.array(centroids), response)
+    epochs = mne.EpochsArray(
+        noise + signals, raw.info, tmin=times[0], baseline=(None, 0)
+    )
+    return Erp(epochs, np.array(centroids), response, signals.mean(axis=0), skull, cap)
 
 
 def to_mni(positions: np.ndarray) -> np.ndarray:
