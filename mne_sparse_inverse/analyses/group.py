@@ -186,7 +186,9 @@ def solve_group(
     )
     names = list(people)
     people.clear()  # their gains are large
-    fits = each(partial(_member, found.sources, found.times), names)
+    fits = each(
+        partial(_member, found.sources, found.times, found.solution.damping), names
+    )
     records = {name: record for name, (record, _) in fits.items()}
     return group_record(
         found, space, records, [turn for _, turn in fits.values()], causes
@@ -285,7 +287,7 @@ def _person(space: SourceSpace, loader: Loader) -> tuple[Person, bool]:
 
 
 def _member(
-    shared: list[SharedSource], times: np.ndarray, loader: Loader
+    shared: list[SharedSource], times: np.ndarray, damping: float, loader: Loader
 ) -> tuple[Record, np.ndarray]:
     """Fit the group's sources to a person; also return the rotation to the template."""
     with warnings.catch_warnings(action="ignore"):  # they were given the first time
@@ -309,7 +311,7 @@ def _member(
         )
         for source in shared
     ]
-    solution = member_solution(problem, moved)
+    solution = member_solution(problem, moved, damping)
     sources = solution.sources
     p_values = source_p_values(problem, sources)
     is_weak = list(p_values > problem.false_alarm)
@@ -325,5 +327,5 @@ def _member(
         prepared, solution, sources, [False] * len(sources), findings
     )
     spans = own_times[active_spans(problem, sources)]
-    verdict = Verdict(p_values, spans, noise_levels(problem, sources), notes)
+    verdict = Verdict(p_values, spans, noise_levels(problem, sources, damping), notes)
     return run.record(prepared, solution, verdict), rotation_of(affine)

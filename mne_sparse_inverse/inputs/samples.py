@@ -41,6 +41,12 @@ class Whole:
         start, stop = self.baseline if len(self.baseline) else (np.inf, np.inf)
         return self.values[:, (self.times < start) | (self.times > stop)]
 
+    def lags(self, times: np.ndarray) -> np.ndarray | None:
+        """Return how many baselines' lengths some times lie from the baseline."""
+        if not len(self.baseline) or not np.ptp(self.baseline):
+            return None
+        return np.abs(times - self.baseline.mean()) / np.ptp(self.baseline) - 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:

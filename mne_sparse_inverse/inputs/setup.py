@@ -15,7 +15,7 @@ from ..noise.algebra import project
 from ..noise.baseline import MIN_BASELINE
 from ..noise.estimation import Noise, Observed, estimate_noise
 from ..solvers.problem import Problem
-from ..solvers.screening import find_pulses, inexplicable_channels
+from ..solvers.screening import drifting_channels, find_pulses, inexplicable_channels
 from .channels import Channels, select_channels
 from .cleaning import clean_forward
 from .covariance import bridged_groups, noise_matrix
@@ -144,7 +144,7 @@ def make_setup(
         new = find_pulses(problem, inst.info["sfreq"]) & ~pulses
         dropped = np.zeros(len(channels), bool)
         if not new.any():
-            dropped[inexplicable_channels(problem)] = True
+            dropped[inexplicable_channels(problem) or drifting_channels(problem)] = True
             if not dropped.any():
                 break
         # A bad channel can make a brief response look like an artefact.
@@ -216,6 +216,7 @@ def _observe(
         trials=trials,
         fields=project(removed, sample_fields(forward, channels)),
         rest=project(removed, samples.whole.outside_baseline - samples.offset),
+        lags=samples.whole.lags(samples.times),
     )
     return observed, [list(channels.names[group]) for group in bridged]
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..inputs.guidance import read_guide
 from ..inputs.preparation import Prepared
 from ..inputs.source_space import read_cortex
-from ..solvers.fitting import dipole_search as algorithm
+from ..solvers.fitting.automatic import automatic_search
 from ..solvers.geometry.interpolation import why_not_smooth
 from ..solvers.model.probability import Model
 from ..solvers.solution import Solution
@@ -99,7 +99,7 @@ def dipole_search(
     prior = read_prior(prepared, symmetric)
     model = Model(problem, prior, bool(may_refine and not obstacle), model_error)
     cortex = read_cortex(prepared.forward)
-    solution = algorithm.dipole_search(model, cortex, guide, n_sources, max_sources)
+    solution = automatic_search(model, cortex, guide, n_sources, max_sources)
     if within is not None:
         solution = deciding(solution, within=guide.allowed)
     if off_grid and obstacle:

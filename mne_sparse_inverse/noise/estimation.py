@@ -44,6 +44,7 @@ class Observed:
     trials: Trials | None
     fields: np.ndarray  # (n_channels, n): of dipoles all over the source space
     rest: np.ndarray | None = None  # (n_channels, n): the average outside the baseline
+    lags: np.ndarray | None = None  # as in ``Epoch``
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,8 @@ class Noise:
     shared: float = 1.0  # baseline over trials, if these were set aside for it
     sensor_error: float = 0.0  # relative; if not 0, the whitener counts it as noise
     loading: np.ndarray | None = None  # that error's whitened covariance
-    epoch: Epoch | None = None  # if nothing but its baseline shows the noise
+    steady: np.ndarray | None = None  # the whitened part that is no response's scatter
+    epoch: Epoch | None = None  # if it is an average with a baseline
     spectra: Spectra | None = None  # if they were measured before
     tails: list[Tail] | None = None  # likewise
 
@@ -154,7 +156,10 @@ def _from_covariance(observed: Observed, covariance: np.ndarray) -> Noise:
         max(block.shrinkage for block in blocks.values()),
         ratios=ratios,
     )
-    return _checked_by_baseline(noise, observed) if is_checked else noise
+    if not is_checked:
+        return noise
+    noise = replace(noise, epoch=_epoch(observed, whitening))
+    return _checked_by_baseline(noise, observed)
 
 
 def _from_baseline(observed: Observed) -> Noise:
@@ -178,20 +183,20 @@ def _from_baseline(observed: Observed) -> Noise:
         held_out,
         baseline.shape[1] * share,
         shrinkage,
-        epoch=_epoch(observed, centred)
-        if len(whitening.whitener) >= MIN_RANK
-        else None,
+        epoch=_epoch(observed, whitening),
     )
 
 
-def _epoch(observed: Observed, centred: np.ndarray) -> Epoch | None:
+def _epoch(observed: Observed, whitening: Whitening) -> Epoch | None:
     if observed.rest is None or not observed.rest.any():
         return None
-    power = np.mean(centred**2, axis=1)
+    if len(whitening.whitener) < MIN_RANK:
+        return None
+    power = np.var(observed.baseline, axis=1)
     for modality in observed.modalities.values():
         power[modality.rows] = modality.type_means(power[modality.rows])
     parts = observed.window, observed.baseline, observed.rest
-    return Epoch(*parts, observed.sfreq, power**-0.5)
+    return Epoch(*parts, observed.sfreq, power**-0.5, observed.lags)
 
 
 def _learn(

@@ -13,7 +13,7 @@ from scipy.fft import dct
 
 from .activity import Activity
 from .algebra import project, unit_rows
-from .broad import Peak, broad_peak
+from .broad import Peak, broad_peak, loud_peak
 from .estimation import Noise
 from .flips import (
     SAME_ACTIVITY,
@@ -26,7 +26,7 @@ from .flips import (
 from .probes import thin
 from .significance import Tail, scan_probes, thinned
 from .spectra import MIN_STRETCHES
-from .tiles import best_scores
+from .tiles import best_scores, within_span
 
 MAX_REPLICATES = 100  # behind a tail; a cost limit
 
@@ -41,7 +41,9 @@ class Evidence:
         positions: np.ndarray,
         noise: Noise,
         false_alarm: float,
+        pairs: np.ndarray | None = None,
     ) -> None:
+        self._pairs = gain[:0] if pairs is None else pairs
         self.false_alarm, self._positions = false_alarm, positions
         self._activity, self._gain, self._noise = activity, gain, noise
 
@@ -79,16 +81,19 @@ class Evidence:
             nothing = np.zeros((0, len(self._noise.window)))
             passes = self.flips.p_value(None, nothing, 1.0) <= self.false_alarm
             return self.flips.best_field() if passes else None
-        if self._peak is not None and self._peak.p_value <= self.false_alarm:
-            return self._peak.field
-        return None
+        passing = (p.field for p in self._peaks if p.p_value <= self.false_alarm)
+        return next(passing, None)
 
     @cached_property
-    def _peak(self) -> Peak | None:
+    def _peaks(self) -> list[Peak]:
         epoch, colorer = self._noise.epoch, self._noise.whitening.colorer
         if epoch is None:
-            return None
-        return broad_peak(epoch, thin(self._gain) @ colorer.T, thin(self._positions))
+            return []
+        peaks = [loud_peak(epoch, slice(None))]
+        if self._noise.origin == "the baseline":
+            gain = thin(self._gain) @ colorer.T
+            peaks.insert(0, broad_peak(epoch, gain, thin(self._positions)))
+        return peaks
 
     @cached_property
     def on_sensors(self) -> int | None:
@@ -106,20 +111,25 @@ class Evidence:
         trials, colorer = self._noise.trials, self._noise.whitening.colorer
         if trials is None or lowest_p_value(trials) > self.false_alarm:
             return None
-        return Flips(trials, thin(self._gain) @ colorer.T, self.false_alarm)
+        gain = np.vstack([thin(self._gain), self._pairs])
+        return Flips(trials, gain @ colorer.T, self.false_alarm)
 
-    def p_values(self, leading: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    def p_values(
+        self, leading: np.ndarray, groups: list[np.ndarray], span: slice | None = None
+    ) -> np.ndarray:
         """Test sources one by one, each on what the stronger ones leave.
 
         A source, or a pair that is tested as one, has a group of fields and one
         ``leading`` field in their span. None gets a lower p-value than a stronger one.
+        With a ``span`` of samples, a source must be active there.
         """
         values, left = np.ones(len(groups)), list(range(len(groups)))
         stronger, p_value = leading[:0], 0.0
         while left:
-            scores = self._scores(leading[left], stronger)
+            scores = self._scores(leading[left], stronger, span)
             k = left.pop(int(scores.argmax()))
-            p_value = max(p_value, self._p_value(leading[k], stronger, scores.max()))
+            own = self._p_value(leading[k], stronger, scores.max(), span)
+            p_value = max(p_value, own)
             values[k], stronger = p_value, np.vstack([stronger, groups[k]])
         return values
 
@@ -171,19 +181,30 @@ class Evidence:
             factors = factors * (1 - np.vecdot(filters @ loading, filters))[:, None]
         return np.maximum(factors, 1e-12)
 
-    def _scores(self, fields: np.ndarray, stronger: np.ndarray) -> np.ndarray:
-        span = np.linalg.qr(stronger.T)[0]
-        filters = unit_rows(project(span, fields.T).T)
+    def _scores(
+        self, fields: np.ndarray, stronger: np.ndarray, span: slice | None
+    ) -> np.ndarray:
+        filters = unit_rows(project(np.linalg.qr(stronger.T)[0], fields.T).T)
         factors = self._factors(filters)
         courses = filters @ self._activity.white / np.sqrt(factors)
+        if span is not None:
+            courses = within_span(courses.T, span).T
         return best_scores(courses.T[..., None])
 
-    def _p_value(self, field: np.ndarray, stronger: np.ndarray, score: float) -> float:
+    def _p_value(
+        self, field: np.ndarray, stronger: np.ndarray, score: float, span: slice | None
+    ) -> float:
         fitted = max(tail.chance_of(score) for tail in self.tails)
-        colorer = self._noise.whitening.colorer
+        colorer, epoch = self._noise.whitening.colorer, self._noise.epoch
         if self.flips is not None:
-            return self.flips.p_value(colorer @ field, stronger @ colorer.T, fitted)
-        peak = None if len(stronger) else self._peak
-        if peak and peak.shared_with(colorer @ field) > SAME_ACTIVITY:
-            return min(fitted, peak.p_value)
-        return fitted
+            return self.flips.p_value(
+                colorer @ field, stronger @ colorer.T, fitted, span
+            )
+        if len(stronger) or epoch is None:
+            return fitted
+        peaks = self._peaks
+        if span is not None:
+            peaks = [p for p in peaks if span.start <= p.sample < span.stop]
+            peaks.append(loud_peak(epoch, span))
+        shared = (p for p in peaks if p.shared_with(colorer @ field) > SAME_ACTIVITY)
+        return min([fitted, *(peak.p_value for peak in shared)])

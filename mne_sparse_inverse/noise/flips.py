@@ -7,7 +7,7 @@ from .algebra import project, reciprocal, side_by_side, unit_rows
 from .probes import probe_fields
 from .significance import Tail, scan_probes, thinned
 from .spectra import STOPBAND, band_labels
-from .tiles import best_tile
+from .tiles import best_tile, within_span
 from .trials import Trials, balanced, inverse_powers, rough_whitener
 
 STAGES = (39, 199, 999)  # flips after which a clear verdict ends the test; cost limits
@@ -62,16 +62,21 @@ class Flips:
         return self._is_hopeless(_count_above(scores, scores[0]), len(scores))
 
     def p_value(
-        self, field: np.ndarray | None, stronger: np.ndarray, fitted: float
+        self,
+        field: np.ndarray | None,
+        stronger: np.ndarray,
+        fitted: float,
+        span: slice | None = None,
     ) -> float:
         """Test a source, or without one the strongest activity.
 
         ``fitted`` is the p-value from a tail, for a score beyond those of all flips.
+        With a ``span`` the source is scored there alone, and the flips everywhere.
         """
         observed = np.full((2, 1), np.inf)
         if field is not None:
             filters = self._filters(self._whitener @ field[:, None], stronger, 1)
-            observed = self._scores(filters, self._signs[:1])
+            observed = self._scores(filters, self._signs[:1], span)
         for n_flips in STAGES:
             scans = self._scan(stronger, n_flips)
             credited = np.minimum(scans[:, :1], observed / SAME_ACTIVITY)
@@ -124,8 +129,12 @@ class Flips:
         broad -= blocked @ np.linalg.lstsq(span.T @ blocked, span.T @ broad)[0]
         return [unit_rows(sharp.T), unit_rows(broad.T)]
 
-    def _scores(self, families: list[np.ndarray], flips: np.ndarray) -> np.ndarray:
+    def _scores(
+        self, families: list[np.ndarray], flips: np.ndarray, span: slice | None = None
+    ) -> np.ndarray:
         sums = np.tensordot(flips, self._white, 1).transpose(2, 0, 1)
+        if span is not None:
+            sums = within_span(sums, span)
         return np.array(
             [scan_probes(f, sums, self._scales(f)[:, None]) for f in families]
         )

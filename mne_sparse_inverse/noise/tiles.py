@@ -38,6 +38,13 @@ class Tile:
         )
 
 
+def within_span(cosines: np.ndarray, span: slice) -> np.ndarray:
+    """Set all but a span of samples to zero; time is the first axis."""
+    samples = np.zeros_like(cosines)
+    samples[span] = idct(cosines, axis=0, norm="ortho")[span]
+    return dct(samples, axis=0, norm="ortho")
+
+
 def surprise(energy: np.ndarray, n_values: np.ndarray | int) -> np.ndarray:
     """Return -log of the chance that white noise has more energy in so many values."""
     energy = np.asarray(energy, float)

@@ -10,14 +10,14 @@ from scipy.linalg import polar
 from ..fsaverage import template_to_mni
 from ..inputs.source_space import SourceSpace
 from ..solvers.fitting.group_search import GroupSolution
-from ..solvers.fitting.people import resample
+from ..solvers.fitting.people import SharedSource, resample
 from ..solvers.geometry.grid import Grid
 from ..solvers.plausibility import ACTIVE, find_leftover, weakest_detectable
 from .anatomy import Anatomy
 from .application import source_info
 from .estimates import Image, picked_currents
 from .notes import named, rounded, sentences
-from .record import Record
+from .record import Record, partners_of, percentage
 
 # The notes of members that are about their recordings, and not about single sources.
 PASSED_ON = ("artefact", "sensors", "head", "noise")
@@ -92,7 +92,8 @@ def group_record(
     return replace(
         first,
         options=first.options | {"tmin": float(times[0]), "tmax": float(times[-1])},
-        diagnostics={"people": list(members)},
+        diagnostics={"people": list(members)}
+        | ({"regions": True} if found.solution.is_regional else {}),
         converged=found.solution.converged,
         positions=positions,
         orientations=axes,
@@ -110,7 +111,8 @@ def group_record(
         baseline_power=np.zeros(0),
         p_values=np.array([source.p_value for source in sources], float),
         spans=np.reshape(
-            [_span(times, *pair) for pair in zip(amplitudes, errors)], (count, 2)
+            [times[_span(*each)] for each in zip(sources, amplitudes, errors)],
+            (count, 2),
         ),
         notes=_notes(found, members, left_out, first.options["false_alarm"]),
         columns={"n_people": np.sum(stands_out, axis=0, dtype=int)},
@@ -120,21 +122,18 @@ def group_record(
         noise_origin="the differences between people",
         cross_talk=np.mean(np.array([r.cross_talk for r in records]), axis=0),
         members=records,
+        diffuse=percentage(found.solution.diffuse),
+        partners=partners_of([source.pair for source in sources]),
         about={key: text for key, text in first.about.items() if key == "effect"},
     )
 
 
-def _span(times: np.ndarray, mean: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Return the ends of the span around the peak that differs clearly from 0."""
+def _span(source: SharedSource, mean: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Return the first and the last sample at which a source is active."""
     sizes = np.abs(mean)
-    gaps = np.flatnonzero((sizes < 2 * errors) | (sizes < ACTIVE * sizes.max()))
-    peak = sizes.argmax()
-    return times[
-        [
-            gaps[gaps < peak].max(initial=-1) + 1,
-            gaps[gaps > peak].min(initial=len(times)) - 1,
-        ]
-    ]
+    is_active = (sizes >= 2 * errors) & (sizes >= ACTIVE * sizes.max())
+    active = np.append(source.span or np.flatnonzero(is_active), sizes.argmax())
+    return np.array([active.min(), active.max()])
 
 
 def _notes(

@@ -118,6 +118,15 @@ class Localization:
         unknown = np.full((len(self.positions),) * 2, np.nan)
         return unknown if self._record.cross_talk is None else self._record.cross_talk
 
+    @property
+    def diffuse(self) -> float | None:
+        """The percentage of the response's power that is diffuse, and in no source.
+
+        It is ``None`` where there is no such estimate: for another method than the
+        automatic one, with no source, and in a result saved in format 3 or earlier.
+        """
+        return self._record.diffuse
+
     @cached_property
     def members(self) -> "list[Localization] | None":
         """For a group, the same sources in each person's head; else ``None``."""

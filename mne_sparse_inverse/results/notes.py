@@ -6,9 +6,11 @@ from ..inputs.channels import examples
 from ..inputs.preparation import Prepared
 from ..inputs.setup import MOSTLY
 from ..solvers.plausibility import (
+    STRONGEST,
     find_leftover,
     is_at_edge,
     is_underdetermined,
+    is_vague,
     is_widespread,
     may_be_eyes,
     weakest_detectable,
@@ -16,7 +18,6 @@ from ..solvers.plausibility import (
 from ..solvers.solution import Solution, Source
 from .goodness import find_missed_peak
 
-STRONGEST = 1000e-9  # A·m: 10 cm² of cortex at 1 nA·m/mm², as in a large spike
 SHIFTED = 0.003  # m: more than digitising the same point twice differs by
 SET_ASIDE = 0.25  # of the median trial's weight
 
@@ -138,6 +139,11 @@ def _widespread(prepared: Prepared, sources: list[Source]) -> list[str]:
         parts.append(
             f"one deep source and a mirrored pair fit about alike in place of "
             f"{named(flags)}: compare symmetric=True with symmetric=False"
+        )
+    if any(flags := [is_vague(source) for source in sources]):
+        parts.append(
+            f"distant places fit about alike for {named(flags)}: read the confidence "
+            "radius before you name a place"
         )
     has_eeg = "eeg" in prepared.channels.kinds
     if any(flags := [is_widespread(prepared.problem, s, has_eeg) for s in sources]):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
+from itertools import combinations
 from platform import python_version
 from typing import Any
 
@@ -75,6 +76,8 @@ class Record:
     conditions: list[tuple[str, np.ndarray]] = field(default_factory=list)
     # A name, frequencies, and the sources' densities, for a rhythm and for its control.
     spectra: list[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=list)
+    diffuse: float | None = None  # % of the response's power that is in no source
+    partners: np.ndarray | None = None  # (n_sources,): each one's mirrored one, or -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +98,20 @@ def with_sensors(record: Record, what: str) -> Record:
             "members, as in result.members[0]."
         )
     return record
+
+
+def percentage(share: float | None) -> float | None:
+    """Return a share, if there is one, in per cent."""
+    return None if share is None else 100 * share
+
+
+def partners_of(labels: list[int | None]) -> np.ndarray:
+    """Return the index of the other source with each one's label, or -1."""
+    partners = np.full(len(labels), -1)
+    for j, k in combinations(range(len(labels)), 2):
+        if labels[j] is not None and labels[j] == labels[k]:
+            partners[[j, k]] = k, j
+    return partners
 
 
 @cache
@@ -120,7 +137,7 @@ def make_record(
         verdict = Verdict(
             p_values,
             evoked.times[active_spans(problem, sources)],
-            noise_levels(problem, sources),
+            noise_levels(problem, sources, solution.damping),
             make_notes(prepared, solution, sources, p_values),
         )
 
@@ -144,7 +161,9 @@ def make_record(
     points, values = picked_currents(
         prepared.space, solution.points, solution.currents, options["pick_ori"]
     )
-    filters = time_courses(fields, np.eye(n_dims), solution.metric)[firsts]
+    filters = time_courses(fields, np.eye(n_dims), solution.metric, solution.damping)[
+        firsts
+    ]
     scores = None
     if solution.scores is not None:
         every = np.arange(len(solution.scores))
@@ -183,6 +202,8 @@ def make_record(
         noise_origin=problem.noise.origin,
         versions=software_versions(),
         **vars(verdict),
+        diffuse=percentage(solution.diffuse),
+        partners=partners_of([source.pair for source in sources]),
         patches=patches if solution.has_extents else None,
         columns=dict(zip(AREA_COLUMNS, areas.T)) if solution.has_extents else {},
     )

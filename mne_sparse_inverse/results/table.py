@@ -49,6 +49,8 @@ def source_table(
     more = {name: record.columns[name] for name in MORE if name in record.columns}
     more["peak_gof"] = peak_gofs(record)
     more |= {name: record.columns[name] for name in LATER if name in record.columns}
+    partners = np.full(len(sizes), -1) if record.partners is None else record.partners
+    more["pair"] = np.where(partners < 0, np.nan, partners + 1)
     return pd.DataFrame(columns | more)
 
 

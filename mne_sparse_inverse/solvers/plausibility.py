@@ -29,7 +29,9 @@ LEFT_OVER = 0.1  # of the energy: a head model's error leaves less
 DEEP = 0.4  # of the source space's radius: the thalamus and the white matter about it
 # m: a deep MEG source whose fit is as precise as this has shown that it is one dipole.
 SHARP = 0.005
+VAGUE = 0.025  # m: a standard deviation whose 95% region is 14 cm long
 MAX_MOVED = 10  # sources that are fitted anew for a check; a cost limit
+STRONGEST = 1000e-9  # A·m: 10 cm² of cortex at 1 nA·m/mm², as in a large spike
 ACTIVE = 0.1  # of a source's peak: 1% of its power
 
 
@@ -69,6 +71,9 @@ def find_leftover(problem: Problem, solution: Solution) -> Leftover | None:
     ):
         return None
     start, stop = np.multiply(tile.span, n_times)
+    spans = [source.span for source in solution.sources if source.span]
+    if any(first <= (start + stop) / 2 <= last + 1 for first, last in spans):
+        return None  # there it is the diffuse activity that the fit allowed for
     return Leftover(slice(int(start), int(np.ceil(stop))), float(share))
 
 
@@ -108,6 +113,13 @@ def is_widespread(problem: Problem, source: Source, has_eeg: bool) -> bool:
     spread -= 3 * source.misplacement**2
     is_deep = radius > 0.04 and depth < DEEP * radius
     return bool(is_deep and (has_eeg or spread > SHARP**2))
+
+
+def is_vague(source: Source) -> bool:
+    """Tell whether a region's place is spread over more than one lobe."""
+    if source.span is None or source.covariance is None:
+        return False
+    return bool(np.linalg.eigvalsh(source.covariance)[-1] > VAGUE**2)
 
 
 def may_be_eyes(sources: list[Source], at_edge: list[bool]) -> list[bool]:
@@ -161,13 +173,15 @@ def source_p_values(problem: Problem, sources: list[Source]) -> np.ndarray:
     return values
 
 
-def noise_levels(problem: Problem, sources: list[Source]) -> np.ndarray:
+def noise_levels(
+    problem: Problem, sources: list[Source], damping: float = 0.0
+) -> np.ndarray:
     """Return the noise's standard deviation in each source's time course, in A·m."""
     if not sources:
         return np.zeros(0)
     fields = np.vstack([source.topographies for source in sources])
     firsts = np.cumsum([0, *(len(source.topographies) for source in sources[:-1])])
-    filters = time_courses(fields, np.eye(fields.shape[1]))[firsts]
+    filters = time_courses(fields, np.eye(fields.shape[1]), None, damping)[firsts]
     spectra = problem.activity.spectra
     variances = np.mean(spectra.factors(unit_rows(filters)) * spectra.along, axis=1)
     return np.linalg.norm(filters, axis=1) * np.sqrt(variances)
@@ -202,9 +216,13 @@ def active_spans(problem: Problem, sources: list[Source]) -> np.ndarray:
     owners = np.repeat(np.arange(len(sources)), [len(s.topographies) for s in sources])
     filters = time_courses(fields, np.eye(fields.shape[1]))
     for k, source in enumerate(sources):
+        peak = np.abs(source.amplitude).argmax()
+        if source.span is not None:
+            spans[k] = min(source.span[0], peak), max(source.span[1], peak)
+            continue
         sizes, noise = activity.envelope(filters[owners == k], problem.false_alarm)
         active = sizes >= max(noise, ACTIVE * sizes.max())
-        active[[sizes.argmax(), np.abs(source.amplitude).argmax()]] = True
+        active[[sizes.argmax(), peak]] = True
         spans[k] = np.flatnonzero(active)[[0, -1]]
     return spans
 

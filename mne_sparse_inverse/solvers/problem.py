@@ -43,6 +43,7 @@ class Problem:
     rotating: bool = True
     progress: Callable[[range], Iterable[int]] = iter
     focus: np.ndarray | None = None  # (n_dims,): a field whose activity alone is fitted
+    pairs: np.ndarray | None = None  # like ``gain``: of pairs for the test to scan too
 
     @property
     def whitener(self) -> np.ndarray:
@@ -80,7 +81,12 @@ class Problem:
     def evidence(self) -> Evidence:
         """The test for a source."""
         return Evidence(
-            self.activity, self.gain, self.positions, self.noise, self.false_alarm
+            self.activity,
+            self.gain,
+            self.positions,
+            self.noise,
+            self.false_alarm,
+            self.pairs,
         )
 
     def with_data(self, window: np.ndarray) -> "Problem":

@@ -5,11 +5,13 @@ from scipy.ndimage import find_objects, label, median_filter
 
 from ..noise.algebra import compress, reciprocal, unit_rows
 from ..noise.model_error import ModelError
+from ..noise.probes import point_bases, thin
 from ..noise.significance import EXPLORE, score_at
 from ..noise.tiles import surprise
 from .geometry.bases import orthonormalize, transform
 from .geometry.dipoles import time_courses
 from .geometry.scan import Pick, Scanner, topographies
+from .model.diffuse import Background
 from .problem import Problem
 from .selection import GRID_ERROR
 
@@ -20,7 +22,8 @@ RAISED = 4.0  # a pulse has twice the amplitude of what surrounds it
 FASTEST_RESPONSE = 150.0
 EXPLAINED_FAST, EXPLAINED_SLOW = 0.85, 0.6
 N_NEIGHBOURS = 4  # as on a square lattice
-MAX_PULSES, MAX_STEPS, N_COMPONENTS = 20, 8, 8  # cost limits
+STRAY = 25.0  # times the median channel's power of surprise: five times its amplitude
+MAX_PULSES, MAX_STEPS, N_COMPONENTS, N_RIVALS = 20, 8, 8, 2000  # cost limits
 
 
 def find_pulses(problem: Problem, sfreq: float) -> np.ndarray:
@@ -87,6 +90,44 @@ def inexplicable_channels(problem: Problem) -> list[int]:
         for row, excess, is_real in zip(rows, excesses, stands_out)
         if is_real and _outgrows_neighbours(problem, data, row, excess, rows)
     ]
+
+
+def drifting_channels(problem: Problem) -> list[int]:
+    """Return the channel of an average that strays far from what the others predict.
+
+    Slow drift passes for noise when the data are whitened in time, so this looks at the
+    plain data. Drift that spoils an early window shows best at the end of the epoch.
+    """
+    epoch, n_dims = problem.noise.epoch, len(problem.data)
+    # Too few channels, or too few points, predict nothing.
+    if (
+        epoch is None
+        or not 2 * MAX_STEPS <= n_dims <= len(problem.gain)
+        or not problem.data.any()
+    ):
+        return []
+    background = Background(problem, np.ones(len(problem.gain)))
+    return _strays(background, problem.data) or _strays(
+        background, problem.whitener @ epoch.rest
+    )
+
+
+def _strays(background: Background, data: np.ndarray) -> list[int]:
+    problem = background.problem
+    metric = background.metric(data)
+    lone, white = unit_rows(problem.whitener.T @ metric), metric @ data
+    energies = np.sum((lone @ white) ** 2, axis=1)
+    row = int(energies.argmax())
+    if energies[row] < STRAY * np.median(energies):
+        return []
+    course = lone[row] @ white
+    bases = point_bases(thin(problem.gain, N_RIVALS) @ metric)
+    dipoles = np.sum((bases @ (white @ unit_rows(course))) ** 2, axis=1)
+    excess = course / np.linalg.norm(metric @ problem.whitener[:, row])
+    is_stray = energies[row] > dipoles.max()
+    return [row] * bool(
+        is_stray and _outgrows_neighbours(problem, data, row, excess, [row])
+    )
 
 
 def _outgrows_neighbours(

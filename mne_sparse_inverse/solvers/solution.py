@@ -38,6 +38,10 @@ class Source:
         0.0  # m along each axis: the template's part of the covariance
     )
     is_ambiguous: bool = False  # one deep source and a pair fit about alike
+    span: tuple[int, int] | None = (
+        None  # its first and last sample, if the fit set them
+    )
+    pair: int | None = None  # a label that it shares with its mirrored partner
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +62,15 @@ class Solution:
     wants: str = ""  # a head model that the method was not given, and what to do
     has_extents: bool = False
     unreported: np.ndarray | None = None  # (n, n_dims): fields that were fitted too
-    metric: np.ndarray | None = (
-        None  # (n_dims, n_dims): of the time courses' fit, if any
-    )
+    # How the time courses were fitted, as in ``time_courses``.
+    metric: np.ndarray | None = None  # (n_dims, n_dims)
+    damping: float = 0.0
+    diffuse: float | None = None  # the share of the response's power in no source
+
+    @property
+    def is_regional(self) -> bool:
+        """Whether the sources are regions amid diffuse activity."""
+        return self.damping > 0
 
 
 def field_of(gain: np.ndarray, currents: np.ndarray) -> np.ndarray:

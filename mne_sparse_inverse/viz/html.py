@@ -19,6 +19,7 @@ HEADINGS = {
     "Head x, y, z (mm)": (("x_mm", "y_mm", "z_mm"), "{:.0f}, {:.0f}, {:.0f}"),
     "p": (("p_value",), "{:.1g}"),
     "Fit at peak (%)": (("peak_gof",), "{:.0f}"),
+    "Mirrors source": (("pair",), "{:.0f}"),
     "People": (("n_people",), "{:.0f}"),
     "95% radius (mm)": (("confidence_radius_mm",), "{:.0f}"),
     "Area (cm²), 90% interval": (

@@ -120,6 +120,16 @@ def _span(start: float, stop: float) -> str:
     )
 
 
+def _regions(record: "Record") -> list[str]:
+    if not record.diagnostics.get("regions"):
+        return []
+    return [
+        "Each dipole stood for a region amid diffuse activity, which held an estimated "
+        f"{record.diffuse:.0f}% of the response's power. The response's components were "
+        "fitted one by one, and sources whose confidence regions overlapped were merged."
+    ]
+
+
 def _analysis(record: "Record") -> list[str]:
     options, origin = (
         record.options,
@@ -138,7 +148,8 @@ def _analysis(record: "Record") -> list[str]:
             "people shared in MNI space. Each person kept their own head model, noise, "
             "orientations and time courses. People were the random unit of a "
             f"sign-flipping test, at a false-alarm rate of {rate:g}, corrected for the "
-            "search over places and times."
+            "search over places and times.",
+            *_regions(record),
         ]
     if "fmin" in options:
         band = f"{options['fmin']:g} to {options['fmax']:g} Hz in {window}"
@@ -169,6 +180,7 @@ def _analysis(record: "Record") -> list[str]:
         sentences.append(
             "The number of sources followed from the options, not from a test."
         )
+    sentences += _regions(record)
     if options.get("refit"):
         sentences.append("The image was reduced to dipoles, which were fitted anew.")
     if options.get("known") is not None:

@@ -6,16 +6,23 @@ then the trials of an ordinary problem, so their differences count as noise, and
 test flips their signs.
 """
 
-import numpy as np
+from dataclasses import replace
 
-from ...noise.algebra import spectrum
-from ...noise.estimation import Observed, noise_from_trials
+import numpy as np
+from scipy.fft import dct
+
+from ...noise.algebra import side_by_side, spectrum
+from ...noise.baseline import MIN_BASELINE
+from ...noise.estimation import Noise, Observed, noise_from_trials
 from ...noise.modalities import Modality
-from ...noise.trials import Trials
+from ...noise.shrinkage import second_moment, shrink
+from ...noise.trials import Trials, balanced, replicates
+from ..model.diffuse import UNSEEN_NOISE
 from ..problem import Problem
 from .people import Person
 
 N_FUNCTIONS = 120  # that span the gains; a cost limit
+SHRINKAGE = 0.3  # of the baselines' scatter; a plain guess, for few samples
 SEEN = 1e-5  # of the strongest one's precision: a weaker function holds no signal
 
 
@@ -24,11 +31,24 @@ def group_problem(
 ) -> Problem:
     """Pose the problem of people who have been resampled to the same times."""
     basis = _shared_basis(people)
-    mixings = [basis.T @ _flat(person) for person in people]
-    precisions = np.array([mixing @ mixing.T for mixing in mixings], float)
+    gains = [basis.T @ _flat(person) for person in people]
+    # Whitening helps where noise outweighs the response. Elsewhere it would magnify each
+    # person's departure from the group, in directions of their own.
+    scatter = np.median([person.power for person in people])
+    mixings = [
+        np.linalg.solve(np.eye(len(gain.T)) + scatter * person.departure, gain.T).T
+        for gain, person in zip(gains, people)
+    ]
+    precisions = np.array([mixing @ gain.T for mixing, gain in zip(mixings, gains)])
     power, axes = spectrum(precisions.mean(axis=0))
     is_seen = power > SEEN * power[0]
-    inward = axes[:, is_seen].T / np.sqrt(power[is_seen, None])
+    whitening = axes[:, is_seen].T / np.sqrt(power[is_seen, None])
+    # Among these functions, take the axes and the scale of the people's sensors.
+    plain = np.mean([g @ p.plain @ g.T for g, p in zip(gains, people)], axis=0)
+    sizes, turn = spectrum(whitening @ plain @ whitening.T)
+    # The cosines spread each function over all dimensions, which are then of one kind.
+    spread = dct(np.diag(np.sqrt(sizes)), axis=0, norm="ortho")
+    inward = spread @ turn.T @ whitening
     length, sfreq = min(person.baseline.shape[1] for person in people), people[0].sfreq
     windows, baselines = (
         np.array([inward @ mixing @ part for mixing, part in zip(mixings, parts)])
@@ -53,12 +73,13 @@ def group_problem(
         around=np.eye(n_dims),  # every dimension is occupied
         sfreq=sfreq,
         bandwidth=1.0,
-        covariance=None,
+        covariance=spread @ spread.T,
         n_samples=0,
         trials=trials,
         fields=np.zeros((n_dims, 0)),
     )
     noise = noise_from_trials(observed, trials)
+    noise = replace(noise, steady=_steady_noise(noise, trials))
     whitener = noise.whitening.whitener
     mean_gain = (
         whitener @ inward @ np.average(precisions, axis=0, weights=noise.weights)
@@ -73,6 +94,23 @@ def group_problem(
         false_alarm=false_alarm,
         rotating=rotating,
     )
+
+
+def _steady_noise(noise: Noise, trials: Trials) -> np.ndarray | None:
+    """Return the whitened scatter of the people's baselines, if they have any.
+
+    In the window, people differ most in the fields of the very sources that they share.
+    A fit that took all that for noise would avoid those sources.
+    """
+    if trials.baseline.shape[2] < MIN_BASELINE or noise.weights is None:
+        return None
+    cosines = balanced(replicates(trials, trials.baseline, noise.weights), trials.sfreq)
+    moment = second_moment(side_by_side(noise.whitening.whitener @ cosines))
+    level = np.mean(np.diag(moment))
+    if not level:
+        return None
+    power, axes = spectrum(shrink(moment, level * np.eye(len(moment)), SHRINKAGE))
+    return axes * np.minimum(UNSEEN_NOISE * power, 1) @ axes.T
 
 
 def _flat(person: Person) -> np.ndarray:

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...noise.sensor_error import sensor_metric
-from ..geometry.bases import SILENT_DIRECTION
-from ..geometry.dipoles import time_courses
+from ..geometry.dipoles import time_courses, visible_moments
 from ..model.probability import Fit, Model
 from ..model.search import Search
 from ..selection import p_values, veto
@@ -93,7 +92,7 @@ def describe(
     ).dipoles
 
     gains = model.gain(positions)[:, 0]
-    moments = _visible(dipoles.moments, gains)
+    moments = visible_moments(dipoles.moments, gains)
     fields = np.einsum("ki,kid->kd", moments, gains)
     # A given model error is the user's word that there is no other.
     metric = (
@@ -104,7 +103,8 @@ def describe(
     currents = moments[..., None] * time_courses(fields, problem.data, metric)[:, None]
     points, sources = problem.grid.tree.query(positions)[1], []
     for k in dipoles.firsts[is_shown[dipoles.firsts]]:
-        rows = dipoles.sites == dipoles.sites[k]
+        rows, unit = dipoles.sites == dipoles.sites[k], dipoles.units[k]
+        sides = dipoles.sites[is_shown & (dipoles.units == unit)]
         source = summarize(
             problem, points[rows], currents[rows], gains[rows], rows.sum()
         )
@@ -116,6 +116,7 @@ def describe(
                 p_value=float(p_values[k]),
                 misplacement=model.prior.misplacement,
                 is_ambiguous=rivals.is_ambiguous(k),
+                pair=int(unit) if len(np.unique(sides)) == 2 else None,
             )
         )
     points, currents = points[is_shown], currents[is_shown]
@@ -129,13 +130,3 @@ def describe(
         unreported=fields[~is_shown],
         metric=metric,
     )
-
-
-def _visible(moments: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """Drop the silent part of each moment; turn one of zero to its best axis."""
-    axes, sizes, _ = np.linalg.svd(gains, full_matrices=False)
-    weights = (moments[:, None] @ axes)[:, 0] * (
-        sizes > SILENT_DIRECTION * sizes[:, :1]
-    )
-    weights[~weights.any(axis=1), 0] = 1
-    return (axes @ weights[..., None])[..., 0]

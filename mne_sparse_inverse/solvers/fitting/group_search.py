@@ -9,14 +9,16 @@ from ...noise.algebra import unit_rows
 from ...noise.tiles import best_scores
 from ..geometry.dipoles import damped_moments, orient_dipoles, time_courses
 from ..geometry.interpolation import GridGain, SmoothGain, why_not_smooth
+from ..model.diffuse import Background
 from ..model.prior import Prior
 from ..model.probability import Model
-from ..plausibility import is_widespread
+from ..plausibility import is_vague, is_widespread
 from ..problem import Problem
 from ..solution import Solution, field_of, group_solution, summarize
+from .automatic import automatic_search
 from .common_moments import group_problem
-from .dipole_search import dipole_search
 from .guidance import Guide
+from .pairs import pair_gains
 from .people import Person, SharedSource, shared_times
 from .personal_moments import is_near, personal_sources
 
@@ -53,11 +55,14 @@ def group_search(
     people = [person.at(times, sfreq) for person in people]
     rate = false_alarm / (1 + has_meg)
     problem = group_problem(people, positions, rate, rotating)
+    problem = replace(problem, pairs=pair_gains(problem, prior.midline))
     model = Model(problem, prior, not why_not_smooth(problem))
-    solution = dipole_search(model, None, Guide.none(problem), n_sources, max_sources)
+    solution = automatic_search(
+        model, None, Guide.none(problem), n_sources, max_sources
+    )
     common = []
     for source in sorted(solution.sources, key=lambda source: -source.energy):
-        peak = source.amplitude[np.abs(source.amplitude).argmax()] or 1.0
+        peak = np.abs(source.amplitude).max() or 1.0
         assert source.covariance is not None and source.p_value is not None
         common.append(
             SharedSource(
@@ -66,7 +71,11 @@ def group_search(
                 source.p_value,
                 source.amplitude / peak,
                 peak * source.orientation,
-                source.is_ambiguous or is_widespread(problem, source, not has_meg),
+                source.is_ambiguous
+                or is_vague(source)
+                or is_widespread(problem, source, not has_meg),
+                source.pair,
+                source.span,
             )
         )
     personal = personal_sources(people, positions, rate, max_sources) if has_meg else []
@@ -77,7 +86,9 @@ def group_search(
     )
 
 
-def member_solution(problem: Problem, shared: list[SharedSource]) -> Solution:
+def member_solution(
+    problem: Problem, shared: list[SharedSource], damping: float
+) -> Solution:
     """Fit one person's orientations and time courses at the group's places.
 
     The sources are given in this person's head, and at this person's times.
@@ -95,7 +106,11 @@ def member_solution(problem: Problem, shared: list[SharedSource]) -> Solution:
     else:
         moments = _posterior_moments(problem, gains, shared)
     fields = np.einsum("ki,kid->kd", moments, gains)
-    currents = moments[..., None] * time_courses(fields, problem.data)[:, None]
+    metric = None
+    if damping:  # the group's sources lie amid diffuse activity
+        metric = Background(problem, np.ones(len(problem.gain))).metric(problem.data)
+    courses = time_courses(fields, problem.data, metric, damping)
+    currents = moments[..., None] * courses[:, None]
     sources = []
     for k, (common, p_value) in enumerate(zip(shared, _p_values(problem, fields))):
         source = summarize(problem, points[[k]], currents[[k]], gains[[k]])
@@ -113,10 +128,19 @@ def member_solution(problem: Problem, shared: list[SharedSource]) -> Solution:
                 amplitude=sign * source.amplitude,
                 topographies=sign * source.topographies,
                 p_value=p_value,
+                pair=common.pair,
             )
         )
     fitted = field_of(gains, currents)
-    return Solution(points, currents, sources, fitted, has_uncertainty=True)
+    return Solution(
+        points,
+        currents,
+        sources,
+        fitted,
+        has_uncertainty=True,
+        metric=metric,
+        damping=damping,
+    )
 
 
 def _posterior_moments(

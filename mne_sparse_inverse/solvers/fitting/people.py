@@ -8,6 +8,7 @@ from scipy.interpolate import make_interp_spline
 from scipy.ndimage import uniform_filter1d
 
 from ..geometry.bases import transform
+from ..model.diffuse import Background
 from ..problem import Problem
 
 MAX_DIMS = (
@@ -28,6 +29,11 @@ class Person:
     baseline: np.ndarray  # (n_dims, n_baseline)
     sfreq: float
     sensors: dict[str, np.ndarray]  # the plain average's window, by channel
+    power: float  # of the window, on the sensors
+    departure: (
+        np.ndarray
+    )  # (n_dims, n_dims): from the group's response, at a power of 1
+    plain: np.ndarray  # (n_dims, n_dims): the weights of the plain sensors
 
     def at(self, times: np.ndarray, sfreq: float) -> "Person":
         """Resample the person to the group's times."""
@@ -63,6 +69,8 @@ class SharedSource:
         np.ndarray | None
     )  # (3,), A·m at that peak; None if each person has their own
     is_widespread: bool = False
+    pair: int | None = None  # a label that it shares with its mirrored partner
+    span: tuple[int, int] | None = None  # as in ``Source``
 
 
 def make_person(
@@ -91,6 +99,8 @@ def make_person(
     shared = np.zeros((len(places), *gain.shape[1:]), np.float32)
     for share, points in zip(weights.T, nearest.T):
         shared += share[:, None, None] * gain[points]
+    background = Background(problem, np.ones(len(problem.gain)))
+    to_sensors = background.to_sensors @ axes.T
     return Person(
         rotation.T.astype(np.float32) @ shared,
         times,
@@ -99,6 +109,9 @@ def make_person(
         scaled @ problem.baseline,
         sfreq,
         sensors,
+        background.power(problem.data),
+        scaled @ background.departure @ scaled.T,
+        activity.level * to_sensors.T @ to_sensors,
     )
 
 

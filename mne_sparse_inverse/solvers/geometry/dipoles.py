@@ -7,6 +7,7 @@ import numpy as np
 from ...noise.model_error import ERROR_DIMS
 from ..problem import Problem
 from ..solution import Solution, group_solution
+from .bases import SILENT_DIRECTION
 from .scan import Pick, Scanner, topographies
 
 
@@ -24,14 +25,35 @@ def orient_dipoles(problem: Problem, points: list[int]) -> list[Pick]:
 
 
 def time_courses(
-    fields: np.ndarray, data: np.ndarray, metric: np.ndarray | None = None
+    fields: np.ndarray,
+    data: np.ndarray,
+    metric: np.ndarray | None = None,
+    damping: float = 0.0,
 ) -> np.ndarray:
-    """Fit the time courses of fields, (n_sources, n_dims), by least squares."""
+    """Fit the time courses of fields, (n_sources, n_dims), by least squares.
+
+    ``damping`` is a ridge, as a share of each field's energy. It does not shrink a field
+    that is unlike the others.
+    """
     if metric is not None:
         fields, data = fields @ metric, metric @ data
     norms = np.linalg.norm(fields, axis=1, keepdims=True)
     norms[norms == 0] = 1
-    return np.linalg.pinv((fields / norms).T, rcond=1e-6) @ data / norms
+    units = fields / norms
+    if damping:
+        overlaps = (units @ units.T + damping * np.eye(len(units))) / (1 + damping)
+        return np.linalg.solve(overlaps, units) @ data / norms
+    return np.linalg.pinv(units.T, rcond=1e-6) @ data / norms
+
+
+def visible_moments(moments: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Drop the silent part of each moment; turn one of zero to its best axis."""
+    axes, sizes, _ = np.linalg.svd(gains, full_matrices=False)
+    weights = (moments[:, None] @ axes)[:, 0] * (
+        sizes > SILENT_DIRECTION * sizes[:, :1]
+    )
+    weights[~weights.any(axis=1), 0] = 1
+    return (axes @ weights[..., None])[..., 0]
 
 
 def misfit_of(fields: np.ndarray, data: np.ndarray) -> float:

@@ -26,6 +26,7 @@ class Prior:
     is_symmetric: bool = False  # then all sources mirror another exactly, or themselves
     moment: float = MOMENT  # A·m
     misplacement: float = 0.0  # m along each axis: of the whole head model
+    to_template: np.ndarray | None = None  # (4, 4), if the head is the template's
 
 
 @dataclass(frozen=True, eq=False)

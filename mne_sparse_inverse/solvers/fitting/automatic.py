@@ -1,0 +1,114 @@
+"""The automatic method: dipoles alone, or regions amid diffuse activity.
+
+Dipoles are the more precise answer where they explain all that stands above the noise.
+Elsewhere they multiply, and pull each other inward. What each answer leaves of the data
+decides between the two.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...noise.algebra import reciprocal
+from ..model.components import find_components
+from ..model.diffuse import Background, Share
+from ..model.probability import Model
+from ..model.regions import Regions
+from ..plausibility import STRONGEST
+from ..solution import Solution
+from .dipole_search import dipole_search
+from .guidance import Guide
+from .pairs import with_mirrored_signs
+from .position_posterior import Cortex
+from .region_search import fit_component, region_solution
+
+# Log odds of diffuse activity, chosen by trial on the suites' tuning seeds and on the
+# first half of each study's people. Regions need the first beside the dipoles, and the
+# second beside themselves. The third is granted beforehand on the template, where few
+# real responses are dipoles, in proportion to the part of the window that components
+# fill: regions say nothing about the rest.
+BESIDE_DIPOLES, BESIDE_REGIONS, ON_TEMPLATE = 3.0, 8.0, 12.0
+DIMS_PER_SOURCE = 6  # for its place and its moment
+
+
+def automatic_search(
+    model: Model,
+    cortex: Cortex | None,
+    guide: Guide,
+    n_sources: int | None,
+    max_sources: int,
+) -> Solution:
+    """Fit dipoles, and regions in their place if the response holds more than those."""
+    problem = model.problem
+    solution = dipole_search(model, cortex, guide, n_sources, max_sources)
+    if solution.sources or problem.evidence.active_field is not None:
+        background = Background(problem, model.prior.weights)
+        spans = find_components(background)
+        share = _left_by(model, background, spans[0], solution)
+        solution = replace(solution, diffuse=share and share.estimate)
+        if _may_be_regions(model, guide, solution):
+            regions = _regions(model, background, spans, share, max_sources)
+            if regions and n_sources in (None, len(regions.sources)):
+                decided = {"n_sources": len(regions.sources), "model_error": None}
+                options = solution.options | decided | {"regions": True}
+                solution = replace(regions, options=options, advice=solution.advice)
+    return with_mirrored_signs(problem, model.prior.midline, solution)
+
+
+def _may_be_regions(model: Model, guide: Guide, dipoles: Solution) -> bool:
+    """Tell whether the options and the data leave room for diffuse activity."""
+    is_guided = len(guide.known) or not guide.allowed.all() or model.is_error_given
+    # The rest of the brain cannot keep up with a stimulator, or with a large spike.
+    is_huge = any(np.abs(s.amplitude).max() > STRONGEST for s in dipoles.sources)
+    return not (is_guided or is_huge or model.problem.has_low_rank)
+
+
+def _left_by(
+    model: Model, background: Background, span: slice, dipoles: Solution
+) -> Share | None:
+    """Estimate the diffuse share beside dipoles, which may turn for this purpose.
+
+    So many dipoles that they could fit any map give no estimate.
+    """
+    if not 0 < DIMS_PER_SOURCE * len(dipoles.sources) <= len(background.axes):
+        return None
+    gains = [*model.gain(np.array([s.position for s in dipoles.sources]))[:, 0]]
+    if dipoles.unreported is not None:
+        gains += [*dipoles.unreported[:, None]]
+    units = [
+        gain * reciprocal(np.sqrt(background.powers(gain[None]))) for gain in gains
+    ]
+    fields = np.vstack(units) @ background.axes.T
+    return background.share(background.maps(span), fields.T @ fields)
+
+
+def _regions(
+    model: Model,
+    background: Background,
+    spans: list[slice],
+    left: Share | None,
+    max_sources: int,
+) -> Solution | None:
+    """Fit regions to each component, unless the dipoles are the better answer."""
+    is_template = model.prior.to_template is not None
+
+    def granted(spans: list[slice]) -> float:
+        n_filled = sum(span.stop - span.start for span in spans)
+        return ON_TEMPLATE * is_template * n_filled / model.problem.data.shape[1]
+
+    if left and left.over_clean + granted(spans) < BESIDE_DIPOLES:
+        return None
+    regions = Regions(background, model.prior)
+    if not regions.kinds:
+        return None
+    components = [fit_component(regions, model.gain, span) for span in spans]
+    components = [each for each in components if each.regions]
+    if not components:
+        return None
+    odds = granted([each.maps.span for each in components])
+    if left and (
+        left.over_clean + odds < BESIDE_DIPOLES
+        or sum(each.share.over_sparse for each in components) + odds < BESIDE_REGIONS
+    ):
+        return None
+    return region_solution(regions, model.gain, components, max_sources)
