@@ -55,7 +55,8 @@ def test_people_with_other_channels_and_rates_share_places(group):
     assert_finds(result, PLACES, NEAR)
     table = result.to_data_frame(subject="fsaverage")
     assert (
-        list(table)[-2:] == ["peak_gof", "n_people"] and (table["n_people"] >= 8).all()
+        list(table)[-3:] == ["peak_gof", "n_people", "pair"]
+        and (table["n_people"] >= 8).all()
     )
     assert_allclose(table["amplitude_nAm"], 11, rtol=0.25)
     assert (table["p_value"] <= 0.01).all()
