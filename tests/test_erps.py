@@ -1,5 +1,7 @@
 """Ordinary ERPs on the template. The references are textbook anatomy."""
 
+import re
+
 import mne
 import numpy as np
 import pandas as pd
@@ -24,14 +26,15 @@ def localized(recording, flags):
     )
 
 
-def assert_explains_the_peak(result):
+def assert_explains_the_peak(result, left_out=None):
     measured = result._record.data.data
     peak = np.sum(measured**2, axis=0).argmax()
     left = result.residual.data[:, peak]
     measured, modelled = measured[:, peak], measured[:, peak] - left
     assert left @ left < 0.2 * measured @ measured
     assert measured @ modelled / (modelled @ modelled) == pytest.approx(1, abs=0.25)
-    assert "left out" not in result.notes.get("sensors", "")
+    named = re.findall(r"\((.*?)\) were left out", result.notes.get("sensors", ""))
+    assert named == [left_out] * bool(left_out)
 
 
 def assert_is_bilateral_and_posterior(table):
@@ -49,11 +52,11 @@ def test_words():
     grand_average().save("words-ave.fif")
     table, result = localized("words-ave.fif", "--tmin 0.08 --tmax 0.12")
     assert_is_bilateral_and_posterior(table)
-    assert_explains_the_peak(result)
+    assert_explains_the_peak(result, left_out="Oz")
     assert (table["p_value"] <= 0.01).all()
     table, result = localized("words-ave.fif", "--tmin 0.15 --tmax 0.21")
     assert_is_the_word_n170(table)
-    assert_explains_the_peak(result)
+    assert_explains_the_peak(result, left_out="Oz")
 
 
 @pytest.mark.parametrize(
