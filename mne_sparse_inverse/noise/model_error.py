@@ -15,6 +15,9 @@ USUAL_ERROR = 0.1  # for a first look at the data
 # The least, the likeliest and the largest size among which the data choose. Chosen by
 # trial, on the tuning seeds of the loud and the ongoing suites.
 HEAD_ERRORS = (0.025, 0.05, 0.125)
+# The skull hardly bends a magnetic field. So the error of MEG in a BEM stays under
+# this, unless the sensors show one. Chosen by trial, on the MEG and the loud suites.
+MAGNETIC = 0.08
 # A head model may also be right, up to the interpolation between its points, as it is
 # for a phantom. This is that error, and its chance.
 RIGHT, P_RIGHT = 0.003, 0.2
@@ -60,7 +63,7 @@ def model_error(courses: np.ndarray, size: float) -> ModelError:
 
 
 def error_levels(
-    error: float | None, may_be_right: bool
+    error: float | None, may_be_right: bool, is_magnetic: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the sizes that the error may have, and the log of their prior chances."""
     if error is not None:
@@ -68,6 +71,8 @@ def error_levels(
     least, typical, largest = HEAD_ERRORS
     levels = np.geomspace(least, largest, 7)
     logs = -2 * np.log(levels / typical) ** 2  # log-normal, with a deviation of 0.5
+    if is_magnetic and may_be_right:
+        levels, logs = levels[levels < MAGNETIC], logs[levels < MAGNETIC]
     chances = np.exp(logs) / np.exp(logs).sum()
     if may_be_right:
         levels, chances = (

@@ -75,7 +75,12 @@ class Model:
         needed = signal.peak * np.sqrt(signal.energies[0]) / max(2 * typical, 1e-300)
         self.moment = max(prior.moment, needed)
         self._to_axes = np.ascontiguousarray(self.axes.T) * self.moment / signal.peak
-        self.errors, log_chances = error_levels(error, not problem.noise.sensor_error)
+        kinds = {kind for kind, rank in problem.noise.whitening.ranks.items() if rank}
+        self.errors, log_chances = error_levels(
+            error,
+            not problem.noise.sensor_error,
+            kinds <= {"meg", "mag", "grad"} and not problem.is_planar,
+        )
         self._weights = error_weights(self.errors, signal.energies)
         # The error fills a few dimensions. The others hold noise alone, whose energy is
         # taken at its 90% bound.
