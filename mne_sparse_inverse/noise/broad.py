@@ -21,10 +21,10 @@ QUIET = 0.25  # of the epoch's samples, which are taken to hold no response
 # The mode of the best ratio in a window of 1 s, and the scale of its logarithm. Chosen
 # by trial, on averages of noise from the ongoing suite's tuning runs.
 MODE, SCALE = 4.6, 0.2
-# Drift raises the amplitude over the baseline's by this power of the time since, counted
-# in baselines, for this many of them. Beyond that, the best ratio in a window has this
-# mode, and its logarithm this scale. Chosen by trial on the same averages, with
-# baselines of 48 to 200 ms.
+# Drift raises the amplitude over the baseline's by this power of the time since,
+# counted in baselines, for this many of them. Beyond that, the best ratio in a window
+# has this mode, and its logarithm this scale. Chosen by trial on the same averages,
+# with baselines of 48 to 200 ms.
 DRIFT, LASTS, LOUD_MODE, LOUD_SCALE = 0.25, 8.0, 2.0, 0.23
 
 

@@ -125,9 +125,9 @@ def _strays(background: Background, data: np.ndarray) -> list[int]:
     dipoles = np.sum((bases @ (white @ unit_rows(course))) ** 2, axis=1)
     excess = course / np.linalg.norm(metric @ problem.whitener[:, row])
     is_stray = energies[row] > dipoles.max()
-    return [row] * bool(
-        is_stray and _outgrows_neighbours(problem, data, row, excess, [row])
-    )
+    if is_stray and _outgrows_neighbours(problem, data, row, excess, [row]):
+        return [row]
+    return []
 
 
 def _outgrows_neighbours(

@@ -125,8 +125,9 @@ def _regions(record: "Record") -> list[str]:
         return []
     return [
         "Each dipole stood for a region amid diffuse activity, which held an estimated "
-        f"{record.diffuse:.0f}% of the response's power. The response's components were "
-        "fitted one by one, and sources whose confidence regions overlapped were merged."
+        f"{record.diffuse:.0f}% of the response's power. The response's components "
+        "were fitted one by one, and sources whose confidence regions overlapped were "
+        "merged."
     ]
 
 

@@ -28,6 +28,9 @@ from .region_search import fit_component, region_solution
 # real responses are dipoles, in proportion to the part of the window that components
 # fill: regions say nothing about the rest.
 BESIDE_DIPOLES, BESIDE_REGIONS, ON_TEMPLATE = 3.0, 8.0, 12.0
+# A region with less of its posterior at its place is torn between distant places, and
+# may stand for several. Chosen by trial, on the words' N170.
+TORN = 0.75
 DIMS_PER_SOURCE = 6  # for its place and its moment
 
 
@@ -45,7 +48,7 @@ def automatic_search(
         background = Background(problem, model.prior.weights)
         spans = find_components(background)
         share = _left_by(model, background, spans[0], solution)
-        solution = replace(solution, diffuse=share and share.estimate)
+        solution = replace(solution, diffuse=share.held if share else None)
         if _may_be_regions(model, guide, solution):
             regions = _regions(model, background, spans, share, max_sources)
             if regions and n_sources in (None, len(regions.sources)):
@@ -99,7 +102,7 @@ def _regions(
     if left and left.over_clean + granted(spans) < BESIDE_DIPOLES:
         return None
     regions = Regions(background, model.prior)
-    if not regions.kinds:
+    if not regions.kinds or max(regions.kinds) > max_sources:
         return None
     components = [fit_component(regions, model.gain, span) for span in spans]
     components = [each for each in components if each.regions]
@@ -109,6 +112,7 @@ def _regions(
     if left and (
         left.over_clean + odds < BESIDE_DIPOLES
         or sum(each.share.over_sparse for each in components) + odds < BESIDE_REGIONS
+        or all(each.regions[0].mass < TORN for each in components)
     ):
         return None
     return region_solution(regions, model.gain, components, max_sources)

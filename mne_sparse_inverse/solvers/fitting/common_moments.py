@@ -32,8 +32,8 @@ def group_problem(
     """Pose the problem of people who have been resampled to the same times."""
     basis = _shared_basis(people)
     gains = [basis.T @ _flat(person) for person in people]
-    # Whitening helps where noise outweighs the response. Elsewhere it would magnify each
-    # person's departure from the group, in directions of their own.
+    # Whitening helps where noise outweighs the response. Elsewhere it would magnify
+    # each person's departure from the group, in directions of their own.
     scatter = np.median([person.power for person in people])
     mixings = [
         np.linalg.solve(np.eye(len(gain.T)) + scatter * person.departure, gain.T).T

@@ -101,7 +101,7 @@ def region_solution(
                 pair=j - k if len(region.positions) == 2 else None,
             )
         )
-    shares = [component.share.estimate for component in components]
+    shares = [component.share.held for component in components]
     return Solution(
         points,
         currents,
@@ -182,7 +182,9 @@ def _moments(
     gains = [gain(region.positions)[None, :, 0] for region in found]
     roots = [regions.roots(r.positions[None], g) for r, g in zip(found, gains)]
     fields = [regions.fields(root, g)[0] for root, g in zip(roots, gains)]
-    covariances = regions.background.covariances(maps, sum(f.T @ f for f in fields))
+    covariances = regions.background.covariances(
+        maps, np.sum([f.T @ f for f in fields], axis=0)
+    )
     pulls = np.linalg.solve(covariances, maps.fields[..., None])[..., 0]
     pulls *= (maps.powers * np.sqrt(maps.scales))[:, None]
     return [np.tensordot(pulls @ f.T, root[0], 1) for f, root in zip(fields, roots)]

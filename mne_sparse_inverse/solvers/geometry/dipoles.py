@@ -32,8 +32,8 @@ def time_courses(
 ) -> np.ndarray:
     """Fit the time courses of fields, (n_sources, n_dims), by least squares.
 
-    ``damping`` is a ridge, as a share of each field's energy. It does not shrink a field
-    that is unlike the others.
+    ``damping`` is a ridge, as a share of each field's energy. It does not shrink a
+    field that is unlike the others.
     """
     if metric is not None:
         fields, data = fields @ metric, metric @ data

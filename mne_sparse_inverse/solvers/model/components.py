@@ -21,7 +21,7 @@ def find_components(background: Background) -> list[slice]:
     noise = np.sqrt(background.noise_power * background.variances.mean())
     peaks, shape = find_peaks(sizes, prominence=noise)
     peaks = peaks[shape["prominences"] > PROMINENT * sizes[peaks]]
-    is_free, spans = np.ones(len(power), bool), []
+    is_free, spans = np.ones(len(power), bool), list[slice]()
     for peak in [power.argmax(), *peaks[np.argsort(-power[peaks])]]:
         if is_free[peak] and len(spans) < MAX_COMPONENTS:
             is_in = is_free & (units @ units[peak] > SAME_MAP)

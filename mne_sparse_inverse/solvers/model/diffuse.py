@@ -57,7 +57,8 @@ class Maps:
 class Share:
     """What the data say about the diffuse share of a component's power."""
 
-    estimate: float
+    estimate: float  # of the share that such activity has on average
+    held: float  # the share that it probably holds in these maps
     over_sparse: float  # log odds that it exceeds CROWDED, over that it does not
     over_clean: float  # and over that it and the sensors' error are both negligible
 
@@ -134,13 +135,28 @@ class Background:
                 row -= (misfits.sum(axis=1) + np.linalg.slogdet(rest)[1]) / 2
         by_share = logsumexp(logs, axis=0)
         crowded = logsumexp(by_share[SHARES > CROWDED])
+        estimate = float(np.exp(softmax(by_share) @ np.log(SHARES)))
+        error = np.exp(softmax(logsumexp(logs, axis=1)) @ np.log(ERRORS))
+        levels, powers = maps.levels[:, None, None], maps.powers[:, None, None]
+        prior = estimate * levels * diffuse
+        totals = noise + powers * sources + prior + error * levels * rough
         return Share(
-            float(np.exp(softmax(by_share) @ np.log(SHARES))),
+            estimate,
+            self._held(maps, prior, totals),
             float(crowded - logsumexp(by_share[SHARES < CROWDED])),
             float(
                 crowded - logsumexp(logs[np.ix_(ERRORS < CLEAN / 10, SHARES < CLEAN)])
             ),
         )
+
+    def _held(self, maps: Maps, prior: np.ndarray, totals: np.ndarray) -> float:
+        """Return the posterior mean of one term's share of the maps' energy."""
+        filters = np.linalg.solve(totals, prior).mT
+        means = filters @ maps.fields[..., None]
+        moments = means @ means.mT + prior - filters @ prior
+        sensors = self.to_sensors @ self.axes.T
+        energy = maps.scales @ np.sum(sensors @ moments * sensors, axis=(1, 2))
+        return float(min(energy / maps.energy, 1))
 
     @property
     def departure(self) -> np.ndarray:

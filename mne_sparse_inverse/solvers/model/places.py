@@ -18,8 +18,8 @@ OFF_CORTEX = 0.02  # a source's chance elsewhere, over that on the cortex
 TEMPLATE_SHIFT = 0.004
 # A region is a sheet of cortex under a Gaussian of this σ (m). It lies about this far
 # from the place that it is scored at (m), and this share of its variance is in any
-# orientation. Chosen by trial, on the crowded suite's tuning seeds and on the first half
-# of each study's people.
+# orientation. Chosen by trial, on the crowded suite's tuning seeds and on the first
+# half of each study's people.
 SHEET, ASTRAY, FREE = 0.01, 0.006, 0.05
 VOXEL, CORNER, SHAPE = 0.004, np.array([-0.1, -0.132, -0.08]), (51, 58, 48)  # m
 

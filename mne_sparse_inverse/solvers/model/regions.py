@@ -48,6 +48,7 @@ class Region:
     positions: np.ndarray  # (n_sides, 3), m: the posterior means
     spreads: np.ndarray  # (n_sides, 3, 3), m²
     covariance: np.ndarray  # (n_axes, n_axes): of its field, at a power of 1
+    mass: float  # of the posterior, in the mode whose mean is given
     lead: float = np.inf  # in log odds: over a pair if it is single, and conversely
 
 
@@ -122,7 +123,7 @@ class Regions:
             new = _scan(
                 maps, whiteners, self.kinds[len(old.positions)], old.positions[0]
             )
-            found[k] = replace(new, log_odds=old.log_odds, lead=old.lead)
+            found[k] = replace(new, log_odds=old.log_odds, lead=old.lead, mass=old.mass)
         return found
 
     def best(self, maps: Maps, others: list[Region]) -> Region:
@@ -177,9 +178,10 @@ def _scan(
     centres = positions[np.argsort(-logs)[:N_CENTRES], 0]
     gaps = cdist(centres if near is None else [near], positions[:, 0])
     logs[gaps[np.argmax((gaps < MODE / 2) @ chances)] > MODE] = -np.inf
+    mass = float(chances @ np.isfinite(logs))
     means = np.tensordot(softmax(logs), positions, 1)
     offsets = positions - means
     spreads = np.einsum("n,nsi,nsj->sij", chances, offsets, offsets)
     spreads += CELL**2 * np.eye(3)
     best = places.fields[logs.argmax()]
-    return Region(log_odds, means, spreads, best.T @ best)
+    return Region(log_odds, means, spreads, best.T @ best, mass)
