@@ -137,6 +137,10 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
     ),
     "A weak dipole lies on a point": ({"noise.pursuit.STRONG": 0}, [REAL]),
     "Near places are one source": ({"solvers.model.search.ERROR_SHIFT": 0}, [REAL]),
+    "Regions amid diffuse activity": (
+        {"solvers.fitting.automatic._may_be_regions": _always(False)},
+        ["Crowded ERPs"],
+    ),
     "Mirrored pairs": ({"methods.priors.read_midline": _always(None)}, ["ERPs"]),
     "No neighbours that cancel": ({"solvers.model.search.CANCELLED": 0}, [REAL]),
     "Time courses of the strongest dipoles count more": (

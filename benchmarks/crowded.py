@@ -62,9 +62,9 @@ def make_crowded(seed: int, share: float = 0.2) -> Crowded:
 def crowded() -> None:
     """Score the grand average and the group, with the crowd and without it."""
     rows = []
-    for name, share in (("20% of the power", 0.2), ("None", 0.0)):
+    for name, share, count in (("20% of the power", 0.2, N_SCENES), ("None", 0.0, 12)):
         runs: dict[str, list[dict]] = {"Grand average": [], "Group": []}
-        for seed in tqdm(range(FIRST_SEED, FIRST_SEED + N_SCENES), name):
+        for seed in tqdm(range(FIRST_SEED, FIRST_SEED + count), name):
             scene = make_crowded(seed, share)
             results = (
                 msi.localize(
@@ -75,10 +75,12 @@ def crowded() -> None:
             for scores, result in zip(runs.values(), results):
                 scores.append(
                     score(result.positions, result.uncertainty, scene.centroids)
+                    | {"diffuse": result.diffuse}
                 )
         rows += [
-            {"Crowd": name, "Input": kind, **summary(pd.DataFrame(scores))}
-            for kind, scores in runs.items()
+            {"Crowd": name, "Input": kind, **summary(table)}
+            | {"Median diffuse": f"{table['diffuse'].astype(float).median():.0f}%"}
+            for kind, table in zip(runs, map(pd.DataFrame, runs.values()))
         ]
     publish("crowded", rows)
 

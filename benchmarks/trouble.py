@@ -10,6 +10,7 @@ import mne_sparse_inverse as msi
 from mne_sparse_inverse.simulation import ospa, simulate_scene
 
 from .analyses import make_spikes
+from .crowded import make_crowded
 from .heads import (
     auditory,
     cap_forward,
@@ -27,6 +28,7 @@ from .textbook import make_erp, score, template
 Fault = Callable[[TrialScene, np.random.Generator], mne.Evoked | mne.BaseEpochs]
 
 _erp, _loud, _scene = cache(make_erp), cache(make_loud_scene), cache(make_trial_scene)
+_crowded = cache(make_crowded)
 
 
 def _mean_error(pairs: list[tuple[msi.Localization, np.ndarray]]) -> str:
@@ -50,6 +52,16 @@ def erps(averaged: bool = False) -> str:
         inst = erp.epochs.average() if averaged else erp.epochs
         found = msi.localize(inst, template(), tmin=0).positions
         errors.append(score(found, None, erp.centroids)["ospa"])
+    return f"{np.mean(errors):.1f} mm"
+
+
+def crowded() -> str:
+    """Score the crowded suite's grand averages."""
+    errors = []
+    for scene in map(_crowded, range(12)):
+        evoked = mne.grand_average(scene.people)
+        found = msi.localize(evoked, template(), **scene.window).positions
+        errors.append(score(found, None, scene.centroids)["ospa"])
     return f"{np.mean(errors):.1f} mm"
 
 
@@ -232,6 +244,7 @@ BRIEF = {"tmin": -0.05, "tmax": 0.05}
 SUITES: dict[str, Callable[[], str]] = {
     "ERPs": erps,
     "Averaged ERPs": partial(erps, True),
+    "Crowded ERPs": crowded,
     "Trials": trials,
     "Averages": averages,
     "A response in the baseline": partial(averages, _early_response),

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mne_sparse_inverse.noise.broad import Epoch, broad_peak
+from mne_sparse_inverse.noise.broad import Epoch, broad_peak, loud_peak
 from mne_sparse_inverse.noise.eyes import EYES, near_eyes
 from scenes import CENTRE, SFREQ, bump, fields_at, grid_forward
 
@@ -46,3 +46,14 @@ def test_what_else_is_as_large_is_not(signal):
 def test_the_frontal_pole_is_near_the_eyes_and_the_auditory_cortex_is_not():
     places = np.array([[0.01, 0.07, 0.02], [-0.06, 0.0, 0.055]])
     assert near_eyes(places).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("lag", [0.5, 3, 30])
+def test_ten_times_the_baseline_is_loud_however_late_and_twice_is_not(lag):
+    baseline = np.random.default_rng(0).standard_normal((40, 50))
+    baseline -= baseline.mean(axis=1, keepdims=True)
+    window = baseline.std() * np.ones((40, 1)) * [[2, 10, 2]]
+    epoch = Epoch(window, baseline, window, SFREQ, np.ones(40), np.full(3, lag))
+    peak = loud_peak(epoch, slice(None))
+    assert peak.p_value < 0.01 and peak.sample == 1
+    assert loud_peak(epoch, slice(2, 3)).p_value > 0.5

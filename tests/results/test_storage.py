@@ -52,6 +52,16 @@ def test_format_version_3_opens_whole():
     assert member.get_sources(member.residual).ch_names == ["source 1"]
     assert "8 people" in "".join(result.report().html)
     assert "as a baseline" in "".join(member.report().html)
+    assert result.diffuse is None and np.isnan(source["pair"])
+
+
+def test_format_version_4_opens_whole():
+    """The file holds a pair amid a crowd with 20% of the power. Never rewrite it."""
+    result = msi.read_localization(Path(__file__).parent / "format-4.h5")
+    table = result.to_data_frame(subject="fsaverage")
+    assert table["pair"].tolist() == [2, 1] and round(result.diffuse) == 40
+    assert_allclose(np.abs(table.filter(like="mni_")), [[30, 85, 5]] * 2, atol=10)
+    assert f"{result.diffuse:.0f}% of the response" in "".join(result.report().html)
 
 
 def test_saving_overwrites_only_when_told(case, tmp_path):
