@@ -1,6 +1,7 @@
 """A response amid diffuse activity: each component's regions, merged over time."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from scipy.special import chdtri
@@ -12,7 +13,7 @@ from ..model.diffuse import Maps, Share
 from ..model.regions import Region, Regions, summed
 from ..solution import Solution, field_of, summarize
 
-OVERLAP = chdtri(3, 0.05)  # χ² between two places whose 95% regions are one
+OVERLAP = 2 * chdtri(3, 0.05)  # χ² between two places whose equal 95% regions touch
 SAME_PLACE = 0.025  # m: however wide their regions, places farther apart are two
 ROTATES = 0.25  # of a source's energy along its first axis: a second that is reported
 UNDECIDED = np.log(10)  # a lead of a pair over one region, or conversely
@@ -117,30 +118,29 @@ def region_solution(
 
 def _merged(components: list[Component]) -> list[Unit]:
     """Join the regions of different components that overlap; the surest come first."""
-    found = [
+    units = [
         Unit(region, float(p_value), frozenset([k]))
         for k, component in enumerate(components)
         for region, p_value in zip(component.regions, component.p_values)
     ]
-    found.sort(key=lambda u: (-len(u.region.positions), -u.region.log_odds))
-    units: list[Unit] = []
-    for new in found:
-        gaps = [
-            np.inf if old.components & new.components else _gap(old.region, new.region)
-            for old in units
-        ]
-        if min(gaps, default=np.inf) < OVERLAP:
-            nearest = int(np.argmin(gaps))
-            units[nearest] = _joined(units[nearest], new)
-        else:
-            units.append(new)
+    units.sort(key=lambda u: (-len(u.region.positions), -u.region.log_odds))
+    while len(units) > 1:
+        gap, j, k = min(
+            (_gap(units[j], units[k]), j, k)
+            for j, k in combinations(range(len(units)), 2)
+        )
+        if gap > OVERLAP:
+            break
+        units[j] = _joined(units[j], units.pop(k))
     return sorted(units, key=lambda unit: -unit.region.log_odds)
 
 
-def _gap(first: Region, second: Region) -> float:
-    """Return χ² between two regions' nearest sides."""
-    offsets = first.positions - second.positions
-    spreads = first.spreads + second.spreads
+def _gap(first: Unit, second: Unit) -> float:
+    """Return χ² between the nearest sides, unless one component holds both units."""
+    if first.components & second.components:
+        return np.inf
+    offsets = first.region.positions - second.region.positions
+    spreads = first.region.spreads + second.region.spreads
     squares = np.vecdot(offsets, np.linalg.solve(spreads, offsets[..., None])[..., 0])
     is_near = np.linalg.norm(offsets, axis=1) < SAME_PLACE
     return float(squares[is_near].min(initial=np.inf))
@@ -202,8 +202,11 @@ def _axes(
             seen[j].append(moments)
     axes, may_rotate = [], regions.background.problem.rotating
     for parts in seen:
-        for moments in np.concatenate(parts).swapaxes(0, 1):
-            energies, directions = spectrum(moments.T @ moments)
-            count = np.sum(energies[: 1 + may_rotate] >= ROTATES * energies[0])
-            axes.append(directions.T[:count])
+        sides = [
+            spectrum(each.T @ each) for each in np.concatenate(parts).swapaxes(0, 1)
+        ]
+        # Both sides rotate or neither does, since only then do their signs compare.
+        energies = np.sum([side[0] for side in sides], axis=0)[: 1 + may_rotate]
+        count = np.sum(energies >= ROTATES * energies[0])
+        axes += [directions.T[:count] for _, directions in sides]
     return axes
