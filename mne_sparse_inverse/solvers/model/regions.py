@@ -22,6 +22,9 @@ from .prior import Prior
 SIZE, ALIKE, FURTHER = 0.7, 0.8, 0.02
 MARGIN = 1.5  # on the estimated diffuse share, by the same trial
 APART = 0.015  # m from the midline: nearer, a pair is one region
+# m between its sides. A narrower pair mimics one wide region over the midline, and is
+# less likely by the square of its width. Chosen by trial, on the ERN of all people.
+WIDE = 0.08
 SILENT = 0.1  # of the median point's power: no moment makes up for a weaker gain
 OFF_CORTEX = 0.1  # a point of less weight is not scanned
 MODE = 0.04  # m: the radius of one mode of the posterior
@@ -148,6 +151,9 @@ class Regions:
         problem = self.background.problem
         positions, gain = problem.positions[points], problem.gain[points]
         logs = np.log(self.prior.weights[points]).mean(axis=1)
+        if points.shape[1] == 2:
+            widths = np.linalg.norm(positions[:, 0] - positions[:, 1], axis=1)
+            logs += 2 * np.log(np.minimum(widths / WIDE, 1))
         fields = self.fields(self.roots(positions, gain), gain)
         return Places(positions, fields, logs - logsumexp(logs))
 
