@@ -20,7 +20,7 @@ TEMPLATE_SHIFT = 0.004
 # from the place that it is scored at (m), and this share of its variance is in any
 # orientation. Chosen by trial, on the crowded suite's tuning seeds and on the first
 # half of each study's people.
-SHEET, ASTRAY, FREE = 0.01, 0.006, 0.05
+SHEET, ASTRAY, FREE = 0.01, 0.006, 0.15
 VOXEL, CORNER, SHAPE = 0.004, np.array([-0.1, -0.132, -0.08]), (51, 58, 48)  # m
 
 
