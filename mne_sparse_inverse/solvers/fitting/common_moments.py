@@ -40,15 +40,8 @@ def group_problem(
         for gain, person in zip(gains, people)
     ]
     precisions = np.array([mixing @ gain.T for mixing, gain in zip(mixings, gains)])
-    power, axes = spectrum(precisions.mean(axis=0))
-    is_seen = power > SEEN * power[0]
-    whitening = axes[:, is_seen].T / np.sqrt(power[is_seen, None])
-    # Among these functions, take the axes and the scale of the people's sensors.
     plain = np.mean([g @ p.plain @ g.T for g, p in zip(gains, people)], axis=0)
-    sizes, turn = spectrum(whitening @ plain @ whitening.T)
-    # The cosines spread each function over all dimensions, which are then of one kind.
-    spread = dct(np.diag(np.sqrt(sizes)), axis=0, norm="ortho")
-    inward = spread @ turn.T @ whitening
+    inward = _to_sensors(precisions.mean(axis=0), plain)
     length, sfreq = min(person.baseline.shape[1] for person in people), people[0].sfreq
     windows, baselines = (
         np.array([inward @ mixing @ part for mixing, part in zip(mixings, parts)])
@@ -73,7 +66,7 @@ def group_problem(
         around=np.eye(n_dims),  # every dimension is occupied
         sfreq=sfreq,
         bandwidth=1.0,
-        covariance=spread @ spread.T,
+        covariance=inward @ precisions.mean(axis=0) @ inward.T,
         n_samples=0,
         trials=trials,
         fields=np.zeros((n_dims, 0)),
@@ -96,6 +89,20 @@ def group_problem(
     )
 
 
+def _to_sensors(precision: np.ndarray, plain: np.ndarray) -> np.ndarray:
+    """Return the step from weighted functions to a rotation of the people's sensors.
+
+    There the model's error is white, and power is that of a grand average.
+    """
+    power, axes = spectrum(precision)
+    is_seen = power > SEEN * power[0]
+    whitening = axes[:, is_seen].T / np.sqrt(power[is_seen, None])
+    sizes, turn = spectrum(whitening @ plain @ whitening.T)
+    # The cosines spread each function over all dimensions, which are then of one kind.
+    spread = dct(np.diag(np.sqrt(np.maximum(sizes, 0))), axis=0, norm="ortho")
+    return spread @ turn.T @ whitening
+
+
 def _steady_noise(noise: Noise, trials: Trials) -> np.ndarray | None:
     """Return the whitened scatter of the people's baselines, if they have any.
 
@@ -104,8 +111,12 @@ def _steady_noise(noise: Noise, trials: Trials) -> np.ndarray | None:
     """
     if trials.baseline.shape[2] < MIN_BASELINE or noise.weights is None:
         return None
-    cosines = balanced(replicates(trials, trials.baseline, noise.weights), trials.sfreq)
-    moment = second_moment(side_by_side(noise.whitening.whitener @ cosines))
+    window, baseline = (
+        noise.whitening.whitener @ replicates(trials, part, noise.weights)
+        for part in trials.parts
+    )
+    moment = second_moment(side_by_side(balanced(baseline, trials.sfreq)))
+    moment /= np.mean(window**2)  # since the spectra hold the window's level
     level = np.mean(np.diag(moment))
     if not level:
         return None

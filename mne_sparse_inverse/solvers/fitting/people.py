@@ -30,9 +30,7 @@ class Person:
     sfreq: float
     sensors: dict[str, np.ndarray]  # the plain average's window, by channel
     power: float  # of the window, on the sensors
-    departure: (
-        np.ndarray
-    )  # (n_dims, n_dims): from the group's response, at a power of 1
+    departure: np.ndarray  # (n_dims, n_dims): as in ``Background``
     plain: np.ndarray  # (n_dims, n_dims): the weights of the plain sensors
 
     def at(self, times: np.ndarray, sfreq: float) -> "Person":

@@ -108,12 +108,19 @@ class Background:
         cosines = np.zeros((count, n_times))
         cosines[:, span] = idct(np.eye(count, length), norm="ortho")
         variances = dct(cosines, norm="ortho") ** 2 @ self.variances
-        white = problem.data @ cosines.T / np.sqrt(variances)
-        axes = np.linalg.svd(problem.probes.reached @ white, False)[2][:N_COURSES]
-        fields = axes @ white.T
+        values = problem.data @ cosines.T
+        heard = problem.probes.reached @ values / np.sqrt(variances)
+        if problem.noise.steady is None:
+            axes = np.linalg.svd(heard, False)[2][:N_COURSES] / np.sqrt(variances)
+        else:  # whitening by people's differences would hide what they share
+            axes = np.linalg.svd(self.to_sensors @ values, False)[2][:N_COURSES]
+        axes /= np.sqrt(axes**2 @ variances)[:, None]
+        fields = axes @ values.T
         seen = np.sum((fields @ self.to_sensors.T) ** 2, axis=1)
         powers = np.maximum(seen - self.noise_power, LEAST_SIGNAL * seen)
-        return Maps(span, fields @ self.axes.T, powers, axes**2 @ variances)
+        return Maps(
+            span, fields @ self.axes.T, powers, np.sum((axes * variances) ** 2, axis=1)
+        )
 
     def covariances(self, maps: Maps, sources: np.ndarray) -> np.ndarray:
         """Return each map's covariance, with that of sources at a power of 1."""
@@ -156,7 +163,7 @@ class Background:
         moments = means @ means.mT + prior - filters @ prior
         sensors = self.to_sensors @ self.axes.T
         energy = maps.scales @ np.sum(sensors @ moments * sensors, axis=(1, 2))
-        return float(min(energy / maps.energy, 1))
+        return float(energy / max(maps.energy, energy, 1e-300))
 
     @property
     def departure(self) -> np.ndarray:

@@ -28,9 +28,7 @@ WIDE = 0.08
 SILENT = 0.1  # of the median point's power: no moment makes up for a weaker gain
 OFF_CORTEX = 0.1  # a point of less weight is not scanned
 MODE = 0.04  # m: the radius of one mode of the posterior
-CELL = (
-    0.003  # m along each axis: the spread of the places that a scanned one stands for
-)
+CELL = 0.003  # m along each axis: the spread that a scanned place stands for
 N_PLACES, N_CENTRES, MAX_REGIONS = 3000, 100, 4  # cost limits
 
 
