@@ -55,7 +55,22 @@ def automatic_search(
                 decided = {"n_sources": len(regions.sources), "model_error": None}
                 options = solution.options | decided | {"regions": True}
                 solution = replace(regions, options=options, advice=solution.advice)
+        solution = replace(solution, diffuse=_bounded(background, spans, solution))
     return with_mirrored_signs(problem, model.prior.midline, solution)
+
+
+def _bounded(
+    background: Background, spans: list[slice], solution: Solution
+) -> float | None:
+    """Return the diffuse share, but no more than the sources leave of the components.
+
+    Broad diffuse activity could take over much of a source's own field.
+    """
+    samples, data = np.r_[tuple(spans)], background.problem.data
+    if solution.diffuse is None or not (total := background.power(data[:, samples])):
+        return None
+    left = background.power((data - solution.fitted)[:, samples])
+    return min(solution.diffuse, left / total)
 
 
 def _may_be_regions(model: Model, guide: Guide, dipoles: Solution) -> bool:
