@@ -1,0 +1,1 @@
+"""Tests on arrays, which know nothing of heads."""

@@ -1,0 +1,101 @@
+"""The test of a maximum, which corrects for a search over places and times.
+
+See Nichols and Holmes, "Nonparametric permutation tests for functional neuroimaging".
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .resampling import Resampling
+
+# From some rows of a resampling to maxima, (n_kinds, n_rows, n_parts): one for each
+# kind of statistic, and for each part of the search.
+Statistic = Callable[[np.ndarray], np.ndarray]
+
+BATCH = 50  # rows at a time
+ROUNDING = 1e-4  # of single precision, within which two values are a tie
+
+
+class MaximumTest:
+    """Compares a value with the maxima of replicates.
+
+    Kinds of statistic are put on one scale by their ranks, as Tippett combined
+    p-values. The maximum over the kinds is then what is resampled.
+    """
+
+    def __init__(self, statistic: Statistic, resampling: Resampling) -> None:
+        self.statistic, self.resampling = statistic, resampling
+        self._maxima = statistic(resampling.rows[:BATCH])
+
+    @property
+    def recorded(self) -> np.ndarray:
+        """The recording's maximum of each kind."""
+        return self._maxima[:, 0].max(axis=1)
+
+    @cached_property
+    def is_hopeless(self) -> bool:
+        """Whether the first replicates already show that nothing will pass."""
+        return self._is_settled(self._share(self.recorded, slice(None)))
+
+    def p_value(
+        self, values: np.ndarray | None = None, within: np.ndarray | None = None
+    ) -> float:
+        """Test a value of each kind; by default the recording's maxima.
+
+        If the values lie ``within`` some parts, the test steps down: other parts that
+        pass leave the search, since their effect would inflate the replicates.
+        """
+        values = self.recorded if values is None else values
+        left, floor = np.ones(self._maxima.shape[2], bool), 0.0
+        while True:
+            p_value = self._tested(values, left)
+            others = [] if within is None else list(np.flatnonzero(left & ~within))
+            rivals = [self._tested(self._maxima[:, 0, k], left) for k in others]
+            lowest = min(rivals, default=1.0)
+            if lowest >= p_value or lowest > self.resampling.level:
+                return max(p_value, floor)
+            floor = max(floor, lowest)
+            left[[k for k, p in zip(others, rivals) if p <= floor]] = False
+
+    def threshold(self, kind: int) -> float:
+        """Return about the least value of one kind that passes, after a test has."""
+        maxima = self._maxima[kind].max(axis=1)
+        return min(np.quantile(maxima, 1 - self.resampling.level), maxima[0])
+
+    def _tested(self, values: np.ndarray, parts: np.ndarray) -> float:
+        """Resample to the end, or until failure is sure (Besag and Clifford)."""
+        rows = self.resampling.rows
+        while True:
+            share, done = self._share(values, parts), self._maxima.shape[1]
+            if done == len(rows) or self._is_settled(share):
+                return share
+            batches = (
+                rows[k : k + BATCH]
+                for k in range(done, len(rows), BATCH)[: done // BATCH]
+            )
+            self._maxima = np.hstack([self._maxima, *map(self.statistic, batches)])
+
+    def _share(self, values: np.ndarray, parts: np.ndarray | slice) -> float:
+        """Return the share of the rows so far that reach some values.
+
+        None counts for more than the recording's maximum, since the replicates were
+        searched no better. Equal ranks are told apart by the distance from the median.
+        """
+        maxima = self._maxima[..., parts].max(axis=2)
+        scores = np.full(maxima.shape[1] + 1, -np.inf)
+        for value, kind in zip(np.minimum(values, maxima[:, 0]), maxima):
+            ordered, every = np.sort(kind), np.append(value, kind)
+            ranks = np.searchsorted(ordered, every - ROUNDING * np.abs(every))
+            low, middle = ordered[[len(kind) // 4, (len(kind) - 1) // 2]]
+            excess = (ordered[ranks.clip(max=len(kind) - 1)] - middle) / (
+                middle - low + 1
+            )
+            scores = np.maximum(scores, ranks + np.arctan(excess) / np.pi)
+        return float(np.mean(scores[1:] >= scores[0]))
+
+    def _is_settled(self, share: float) -> bool:
+        done = self._maxima.shape[1]
+        expected = self.resampling.level * done
+        return bool(share * done - 1 > expected + 3 * np.sqrt(expected) + 1)
