@@ -128,12 +128,19 @@ class Regions:
         return found
 
     def best(self, maps: Maps, others: list[Region]) -> Region:
-        """Return the more probable of one more region and one more pair."""
+        """Return the more probable of one more region and one more pair.
+
+        Each counts with the odds of its reported mode, and not of all its places.
+        """
         whiteners = self._whiteners(maps, others)
         options = [_scan(maps, whiteners, places) for places in self.kinds.values()]
-        options.sort(key=lambda region: -region.log_odds)
-        leads = [options[0].log_odds - rival.log_odds for rival in options[1:]]
-        return replace(options[0], lead=min(leads, default=np.inf))
+        odds = np.array([each.log_odds + np.log(each.mass) for each in options])
+        lead = np.ptp(odds) if len(options) > 1 else np.inf
+        return replace(options[odds.argmax()], lead=float(lead))
+
+    def single(self, maps: Maps, others: list[Region]) -> Region:
+        """Return one more region that is no pair."""
+        return _scan(maps, self._whiteners(maps, others), self.kinds[1])
 
     def _whiteners(self, maps: Maps, others: list[Region]) -> np.ndarray:
         covariances = self.background.covariances(maps, summed(others))
