@@ -32,17 +32,18 @@ def _all_along(axis: int) -> Any:
 
 
 REAL = "Real recordings that fail"
+FLIPS = "solvers.model.scores.flips"
 WITH_COV, WITH_BASELINE = (
     f"False alarms, with a {x}" for x in ("covariance", "baseline")
 )
 # Each rule: the names to replace in the package, and the suites that show the loss.
 RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
     "Weights for trials": (
-        {f"noise.{m}.inverse_powers": _equal_weights for m in ("trials", "flips")},
+        {f"{m}.inverse_powers": _equal_weights for m in ("noise.trials", FLIPS)},
         ["Trials with movements"],
     ),
     "Weights for frequencies": (
-        {f"noise.{m}.balanced": _unchanged for m in ("estimation", "flips")},
+        {f"{m}.balanced": _unchanged for m in ("noise.estimation", FLIPS)},
         [REAL],
     ),
     "A covariance for each band": (
@@ -96,11 +97,11 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
     "A margin for uneven noise": ({"noise.spectra.UNEVEN": 0}, [WITH_COV]),
     "A margin for a thin covariance": ({"noise.spectra.THIN": 0}, [WITH_BASELINE]),
     "Heavy tails": (
-        {"noise.significance.Tail.heavy": _unchanged},
+        {"solvers.model.scores.evidence.HEAVY": 0.1},
         [WITH_COV],
     ),
     "A tail from the baselines' stretches": (
-        {"noise.evidence.MIN_STRETCHES": np.inf},
+        {"solvers.model.scores.evidence.MIN_STRETCHES": np.inf},
         ["False alarms, single epochs"],
     ),
     "Blocks of overlapping trials": (
@@ -120,7 +121,7 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
         ["Loud sources", "ERPs"],
     ),
     "The head's error in other time courses": (
-        {"noise.model_error.OTHER_COURSES": 0},
+        {"solvers.model.model_error.OTHER_COURSES": 0},
         ["Loud sources"],
     ),
     "The fit's size on the sensors": (
@@ -128,14 +129,14 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
         ["Fit at the spikes' peak"],
     ),
     "A head model may be right": (
-        {"noise.model_error.P_RIGHT": 1e-300},
+        {"solvers.model.model_error.P_RIGHT": 1e-300},
         ["Sources 5 mm apart"],
     ),
     "A strong dipole lies between points": (
-        {"noise.pursuit.STRONG": np.inf},
+        {"solvers.model.pursuit.STRONG": np.inf},
         ["Loud sources"],
     ),
-    "A weak dipole lies on a point": ({"noise.pursuit.STRONG": 0}, [REAL]),
+    "A weak dipole lies on a point": ({"solvers.model.pursuit.STRONG": 0}, [REAL]),
     "Near places are one source": ({"solvers.model.search.ERROR_SHIFT": 0}, [REAL]),
     "Regions amid diffuse activity": (
         {"solvers.fitting.automatic._may_be_regions": _always(False)},
@@ -144,7 +145,7 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
     "Mirrored pairs": ({"methods.priors.read_midline": _always(None)}, ["ERPs"]),
     "No neighbours that cancel": ({"solvers.model.search.CANCELLED": 0}, [REAL]),
     "Time courses of the strongest dipoles count more": (
-        {"noise.activity.MISSED": 1.0},
+        {"solvers.model.activity.MISSED": 1.0},
         ["ERPs", "Trials", "Averages"],
     ),
 }

@@ -14,10 +14,11 @@ import mne_sparse_inverse as msi
 ROOT = Path(msi.__file__).parent
 CORE = {"noise", "solvers", "inputs", "results"}
 MAY_IMPORT = {
-    "noise": set(),
-    "solvers": {"noise"},
+    "stats": set(),
+    "noise": {"stats"},
+    "solvers": {"stats", "noise"},
     "inputs": {"noise", "solvers"},
-    "results": {"inputs", "solvers", "viz", "fsaverage"},
+    "results": {"stats", "inputs", "solvers", "viz", "fsaverage"},
     "methods": CORE,
     "analyses": CORE | {"methods"},
     "viz": {"results", "fsaverage"},
@@ -61,12 +62,12 @@ def test_data_flows_one_way(folder):
 
 @pytest.mark.parametrize("family", [*sorted(FAMILIES), "geometry", "model", "."])
 def test_no_family_of_solvers_needs_another(family):
-    names = imports(f"solvers/{family}", pattern="*.py")
+    names = imports(f"solvers/{family}", pattern="*.py" if family == "." else "**/*.py")
     assert folders(names, f"{ROOT.name}.solvers") & FAMILIES <= {family}
 
 
 def test_arrays_alone_reach_the_solvers_and_figures_stay_lazy():
-    for folder in ("noise", "solvers"):
+    for folder in ("stats", "noise", "solvers"):
         assert "mne" not in {name.split(".")[0] for name in imports(folder)}
     assert "viz" not in folders(imports("results", at_top=True))
     assert "results" not in folders(imports("viz", at_top=True))

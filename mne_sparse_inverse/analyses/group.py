@@ -18,13 +18,20 @@ from ..inputs.source_space import SourceSpace, read_source_space
 from ..methods.pipeline import COMMON, Run, announce, check_names
 from ..methods.priors import group_prior
 from ..methods.registry import find_adapter
+from ..noise.algebra import project
 from ..results.anatomy import find_anatomy
 from ..results.groups import group_record, rotation_of, template_space, to_template
 from ..results.localization import Localization
-from ..results.notes import complete_notes, named
+from ..results.notes import complete_notes, untested
 from ..results.record import Record, Verdict
 from ..solvers.fitting.group_search import group_search, member_solution
-from ..solvers.fitting.people import Person, SharedSource, make_person, resample
+from ..solvers.fitting.people import (
+    Person,
+    Sensors,
+    SharedSource,
+    make_person,
+    resample,
+)
 from ..solvers.plausibility import active_spans, noise_levels, source_p_values
 from .effects import settled_trials
 
@@ -242,7 +249,7 @@ def _shared_space(loader: Loader) -> SourceSpace:
 
 def _prepared(
     inputs: Inputs,
-) -> tuple[Run, Prepared, np.ndarray, dict[str, np.ndarray]]:
+) -> tuple[Run, Prepared, np.ndarray, Sensors]:
     """Prepare a person; also return the affine to the template, and the average."""
     run, inst, effect = (
         Run.of(find_adapter("dipole_search", {}), inputs.options),
@@ -262,7 +269,13 @@ def _prepared(
     )
     prepared = prepare_stretch(setup)
     problem = prepared.problem.with_sensor_error(prepared.least_sensor_error)
-    sensors = dict(zip(setup.channels.names, setup.samples.window))
+    window = setup.samples.window
+    both = np.stack([window, project(setup.removed, window)], axis=1)
+    sensors = {
+        (name, k): row
+        for name, rows in zip(setup.channels.names, both)
+        for k, row in enumerate(rows)
+    }
     return run, replace(prepared, problem=problem), affine, sensors
 
 
@@ -314,18 +327,15 @@ def _member(
     solution = member_solution(problem, moved, damping)
     sources = solution.sources
     p_values = source_p_values(problem, sources)
-    is_weak = list(p_values > problem.false_alarm)
     findings = {
         "empty": ["the group has no source, of however many nAm: see its notes"]
         * (not sources),
-        "untested": [
-            f"{named(is_weak)} of the group failed the test in this person alone"
-        ]
-        * any(is_weak),
+        "untested": untested(problem, p_values, "trials", "in this person alone"),
     }
     notes = complete_notes(
         prepared, solution, sources, [False] * len(sources), findings
     )
     spans = own_times[active_spans(problem, sources)]
-    verdict = Verdict(p_values, spans, noise_levels(problem, sources, damping), notes)
+    levels = noise_levels(problem, sources, damping)
+    verdict = Verdict(p_values, spans, levels, notes, problem.evidence.method)
     return run.record(prepared, solution, verdict), rotation_of(affine)

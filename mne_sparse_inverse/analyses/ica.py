@@ -13,11 +13,11 @@ from ..inputs.samples import NoiseAlone, thin_whole
 from ..inputs.setup import Setup, make_setup, progress
 from ..methods.pipeline import Run
 from ..methods.registry import find_adapter
-from ..noise.model_error import USUAL_ERROR
 from ..results.localization import Localization
 from ..results.notes import complete_notes
 from ..results.record import Record, Verdict
 from ..solvers.fitting.maps import DIPOLAR, HOPELESS, describe_map, fit_map, judge_map
+from ..solvers.model.model_error import USUAL_ERROR
 from ..solvers.solution import Solution, group_solution
 
 if TYPE_CHECKING:

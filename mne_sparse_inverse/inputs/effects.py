@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from ..noise.gathering import Design
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -54,7 +56,7 @@ class Effect:
         """How many trials would take part, but lack a value."""
         return int(np.sum((self.is_slope | ~np.isnan(self.values)) & ~self.is_complete))
 
-    def design(self, kept: np.ndarray) -> "Design":
+    def design(self, kept: np.ndarray) -> Design:
         """Take the mean and the covariates out of the regressor, on some trials."""
         basis = np.full((kept.sum(), 1), max(kept.sum(), 1) ** -0.5)
         n_columns = 2 + sum(column.shape[1] for column in self.covariates.values())
@@ -73,15 +75,6 @@ class Effect:
         return Design(
             self.name, regressor / (values.std() if self.is_slope else 1), basis
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """A regressor that is orthogonal to all that is taken out of the trials."""
-
-    name: str
-    regressor: np.ndarray  # (n_trials,)
-    nuisance: np.ndarray  # (n_trials, n), orthonormal
 
 
 def read_effect(epochs: mne.BaseEpochs, effect: Any, covariates: Any) -> Effect:

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from scipy.fft import ifft, rfft, rfftfreq
 
-from .recording import Recording, read_blocks, read_samples
+from .recording import Recording, by_onset, read_blocks, read_samples
 
 SEGMENT = 2.0  # s: the usual length for the spectrum of continuous data
 TAPERED = 0.25  # of a segment
@@ -112,13 +112,14 @@ def _segments(
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Yield each segment that is not annotated bad, with the label of its unit."""
     blocks = read_blocks(inst, rows) if isinstance(inst, mne.BaseEpochs) else None
-    together = max(round(SEGMENT * inst.info["sfreq"] / length), 1)
     for k, start in enumerate(range(samples.start, samples.stop - length + 1, length)):
         data, good = read_samples(inst, rows, slice(start, start + length))
         if isinstance(inst, mne.BaseEpochs):
-            yield from zip(range(len(data)) if blocks is None else blocks, data)
+            yield from zip(
+                range(len(data)) if blocks is None else blocks, data[by_onset(inst)]
+            )
         elif good.all():
-            yield k // together, data
+            yield k, data
 
 
 def band_amplitudes(

@@ -8,11 +8,11 @@ import mne
 import numpy as np
 
 from ..noise.baseline import MIN_BASELINE
+from ..noise.gathering import Design, gather
 from ..noise.overlap import find_blocks
 from ..noise.trials import Trials
 from ..solvers.problem import check_memory
 from .channels import examples
-from .effects import Design
 
 Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
 
@@ -138,45 +138,37 @@ def read_trials(
     baseline: np.ndarray,
     design: Design | None,
 ) -> Trials:
-    """Read the trials; if they are too large, the means of groups of them.
-
-    Such means of neighbours are independent even if the trials overlap.
-    """
-    samples, count = np.r_[window, baseline], len(epochs)
-    n_groups = min(count, max(MAX_VALUES // (len(rows) * len(samples)), 2))
-    labels, is_grouped = np.arange(count) * n_groups // count, n_groups < count
-    nuisance, loads, size = np.zeros((count, 0)), np.ones(count), 1.0
-    if design is not None:
-        size = float(np.sqrt(np.mean(design.regressor**2)))
-        nuisance, loads = design.nuisance, design.regressor / size
-    # A group's mean holds the effect only if its trials are first multiplied by it.
-    factors = (
-        (loads if is_grouped else np.ones(count)) / size / np.bincount(labels)[labels]
+    """Read the trials, or for an effect the residuals of its covariates."""
+    samples, n_times = np.r_[window, baseline], window.stop - window.start
+    found = gather(
+        (trial[np.ix_(rows, samples)] for trial in _each_trial(epochs)),
+        (len(rows), len(samples)),
+        by_onset(epochs),
+        design,
+        max(MAX_VALUES // (len(rows) * len(samples)), 2),
     )
-    means = np.zeros((n_groups, len(rows), len(samples)))
-    shared = np.zeros((nuisance.shape[1], *means.shape[1:]))
-    for k, trial in enumerate(_each_trial(epochs)):
-        part = trial[np.ix_(rows, samples)]
-        means[labels[k]] += factors[k] * part
-        shared += nuisance[k, :, None, None] * part
-    for column, part in zip(nuisance.T, shared):
-        means -= np.bincount(labels, factors * column)[:, None, None] * part
-    n_times = window.stop - window.start
+    parts = found.values[..., :n_times], found.values[..., n_times:]
+    if found.ranks is None:
+        return Trials(*parts, epochs.info["sfreq"], regressor=found.loads)
+    blocks = read_blocks(epochs, rows)
     return Trials(
-        means[..., :n_times],
-        means[..., n_times:],
+        *parts,
         epochs.info["sfreq"],
-        None if is_grouped else read_blocks(epochs, rows),
-        regressor=None if is_grouped or design is None else loads,
+        None if blocks is None else blocks[found.ranks],
+        regressor=found.loads,
+        n_spent=len(epochs) - len(found.ranks),
     )
+
+
+def by_onset(epochs: mne.BaseEpochs) -> np.ndarray:
+    """Return the trials' indices in the order of time, which no sorting changes."""
+    return np.argsort(epochs.events[:, 0], kind="stable")
 
 
 def read_blocks(epochs: mne.BaseEpochs, rows: np.ndarray) -> np.ndarray | None:
-    """Label the runs of epochs that share samples, if any do."""
-    few = rows[:: -(-len(rows) // N_COMPARED)]
-    return find_blocks(
-        np.nan_to_num(epochs.get_data(few, verbose="error"), posinf=0, neginf=0)
-    )
+    """Label the runs of epochs that share samples, if any do; by their onsets."""
+    few = epochs.get_data(rows[:: -(-len(rows) // N_COMPARED)], verbose="error")
+    return find_blocks(np.nan_to_num(few[by_onset(epochs)], posinf=0, neginf=0))
 
 
 def read_samples(

@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.fft import dct
 
+from ..stats.tail import Tail
 from .algebra import side_by_side
 from .baseline import baseline_excess, holds_noise
-from .broad import Epoch
 from .modalities import Modality
 from .rank import MIN_RANK
 from .shrinkage import independent_share, second_moment, split
-from .significance import Tail
 from .spectra import HeldOut, Spectra, held_out_stretches
 from .trials import (
     MIN_TRIALS,
@@ -48,6 +47,19 @@ class Observed:
 
 
 @dataclass(frozen=True, eq=False)
+class Epoch:
+    """An average on the sensors, each part (n_channels, n_samples)."""
+
+    window: np.ndarray
+    baseline: np.ndarray
+    rest: np.ndarray  # all that is not baseline, with the window
+    sfreq: float
+    scales: np.ndarray  # (n_channels,): they make the channel types comparable
+    # (n_times,): of the window from the baseline, in the baseline's lengths.
+    lags: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Noise:
     """An estimate of the noise, with the samples that can check it."""
 
@@ -58,7 +70,7 @@ class Noise:
     n_independent: float  # samples behind the covariance; infinite if it is ad hoc
     shrinkage: float
     weights: np.ndarray | None = None  # of the trials
-    trials: Trials | None = None  # if the noise was learned from them
+    trials: Trials | None = None  # if they can be resampled
     baseline: np.ndarray | None = None  # whitened, if the whitener never saw it
     ratios: dict[str, float] = field(default_factory=dict)  # baseline over covariance
     shared: float = 1.0  # baseline over trials, if these were set aside for it
@@ -67,7 +79,7 @@ class Noise:
     steady: np.ndarray | None = None  # the whitened part that is no response's scatter
     epoch: Epoch | None = None  # if it is an average with a baseline
     spectra: Spectra | None = None  # if they were measured before
-    tails: list[Tail] | None = None  # likewise
+    tail: Tail | None = None  # of its best score; likewise
 
     @property
     def thinness(self) -> float:
@@ -78,15 +90,20 @@ class Noise:
 def estimate_noise(observed: Observed) -> Noise:
     """Use the best evidence that there is."""
     trials, has_covariance = observed.trials, observed.covariance is not None
-    excess = 1.0
-    least = MIN_TRIALS if has_covariance else 2
-    if trials is not None and len(trials) >= least and trials.differ:
+    if trials is not None and len(trials) > 1 and trials.differ:
         excess = baseline_excess(observed.baseline, trials.parts)
-        if excess < AT_ODDS:
-            return noise_from_trials(observed, trials)
-    if observed.covariance is not None:
-        return replace(_from_covariance(observed, observed.covariance), shared=excess)
-    return replace(_from_baseline(observed), shared=excess)
+        if excess >= AT_ODDS:
+            return replace(_from_average(observed), shared=excess)
+        if has_covariance and len(trials) < MIN_TRIALS:
+            return replace(_from_average(observed), trials=trials)
+        return noise_from_trials(observed, trials)
+    return _from_average(observed)
+
+
+def _from_average(observed: Observed) -> Noise:
+    if observed.covariance is None:
+        return _from_baseline(observed)
+    return _from_covariance(observed, observed.covariance)
 
 
 def noise_from_trials(observed: Observed, trials: Trials) -> Noise:
@@ -111,7 +128,7 @@ def noise_from_trials(observed: Observed, trials: Trials) -> Noise:
 
     share = min(observed.bandwidth, independent_share(side_by_side(trials.window[:1])))
     noise = Noise(
-        f"{len(trials)} trials",
+        f"{len(trials) + trials.n_spent} trials",
         whitening,
         window,
         (),

@@ -59,4 +59,5 @@ def find_blocks(trials: np.ndarray) -> np.ndarray | None:
         members = order[runs[order] == run]
         for block in np.array_split(members, max(len(members) // size, 1)):
             labels[block] = labels.max() + 1
-    return labels - 1
+    firsts = np.unique(labels, return_index=True)[1]
+    return firsts.argsort().argsort()[labels - 1]  # numbered by their first trials

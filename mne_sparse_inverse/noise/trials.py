@@ -22,9 +22,11 @@ class Trials:
     baseline: np.ndarray  # (n_trials, n_channels, n_baseline), outside the window
     sfreq: float
     blocks: np.ndarray | None = None  # (n_trials,): a label that overlapping ones share
-    recorded: np.ndarray | None = None  # the window before any projection
+    recorded: np.ndarray | None = None  # the window on the sensors, unprojected
     # (n_trials,), with an RMS of 1. The response is then the trials' slope on it.
     regressor: np.ndarray | None = None
+    n_spent: int = 0  # further trials, which went into taking covariates out of these
+    are_people: bool = False  # else they come in the order of time
 
     def __len__(self) -> int:
         return len(self.window)
@@ -34,6 +36,17 @@ class Trials:
         """Whether they are recorded trials, and not copies of one average."""
         spread = np.ptp(self.window, axis=0).max(axis=1)
         return bool(np.mean(spread > 1e-9 * np.abs(self.window[0]).max(axis=1)) > 0.5)
+
+    @property
+    def on_sensors(self) -> np.ndarray:
+        """The window as a test on the sensors sees it: as recorded, and projected."""
+        if self.recorded is None or not self.recorded.size:
+            return self.window
+        return (
+            self.recorded
+            if self.are_people
+            else np.hstack([self.recorded, self.window])
+        )
 
     @property
     def loads(self) -> np.ndarray:
@@ -92,9 +105,8 @@ def trial_weights(trials: Trials) -> np.ndarray:
 def replicates(trials: Trials, part: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return the cosines of n - 1 uncorrelated copies of the response's noise."""
     n_trials, departures = len(trials), trials.departures(part, weights)
-    departures *= (weights * np.sqrt(n_trials) / (weights @ trials.loads**2))[
-        :, None, None
-    ]
+    shares = weights * trials.loads / (weights @ trials.loads**2)
+    departures *= np.sqrt(n_trials) * shares[:, None, None]
     # A reflection that turns the direction of the mean into the last trial.
     departures[:-1] -= departures[-1] / (np.sqrt(n_trials) + 1)
     return dct(departures[:-1], norm="ortho", overwrite_x=True)

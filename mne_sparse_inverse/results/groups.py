@@ -16,7 +16,7 @@ from ..solvers.plausibility import ACTIVE, find_leftover, weakest_detectable
 from .anatomy import Anatomy
 from .application import source_info
 from .estimates import Image, picked_currents
-from .notes import named, rounded, sentences
+from .notes import named, rounded, sentences, untested
 from .record import Record, partners_of, percentage
 
 # The notes of members that are about their recordings, and not about single sources.
@@ -114,7 +114,8 @@ def group_record(
             [times[_span(*each)] for each in zip(sources, amplitudes, errors)],
             (count, 2),
         ),
-        notes=_notes(found, members, left_out, first.options["false_alarm"]),
+        notes=_notes(found, members, left_out),
+        p_method=found.problem.evidence.method,
         columns={"n_people": np.sum(stands_out, axis=0, dtype=int)},
         noise_levels=np.sqrt(np.mean(errors**2, axis=1)),
         whole=None,
@@ -140,7 +141,6 @@ def _notes(
     found: GroupSolution,
     members: dict[str, Record],
     left_out: dict[str, str],
-    rate: float,
 ) -> dict[str, str]:
     problem, sources, times = found.problem, found.sources, found.times
     notes: dict[str, list[str]] = {
@@ -166,21 +166,17 @@ def _notes(
             "depth would be found in 80% of such groups: add people, or narrow the "
             "window"
         )
-    if any(flags := [source.p_value > rate for source in sources]):
-        notes["untested"].append(
-            f"{named(flags)} failed the test across people: give no count to see only "
-            "the sources that pass"
-        )
+    p_values = np.array([source.p_value for source in sources])
+    notes["untested"] = untested(problem, p_values, "people")
     if any(flags := [source.is_widespread for source in sources]):
         notes["widespread"].append(
             f"{named(flags)} may stand for broad or bilateral activity: compare with a "
             "distributed method before you name a place"
         )
-    if problem.evidence.flips is None:
+    if found.n_blind:
         notes["noise"].append(
-            f"flipping the signs of {len(members)} people cannot test at false_alarm="
-            f"{rate:g}, so the p-values come from a fitted tail and are approximate: "
-            "add people, or raise false_alarm"
+            f"{found.n_blind} people have neither trials nor a baseline, so they count "
+            "only for sources whose orientation the group shares: give their Epochs"
         )
     notes["noise"] += [
         f"the person {name} was left out ({cause.rstrip('.')})"

@@ -15,11 +15,16 @@ from ..solvers.plausibility import (
     may_be_eyes,
     weakest_detectable,
 )
+from ..solvers.problem import Problem
 from ..solvers.solution import Solution, Source
+from ..stats.resampling import Resampling, units_needed
 from .goodness import find_missed_peak
 
 SHIFTED = 0.003  # m: more than digitising the same point twice differs by
 SET_ASIDE = 0.25  # of the median trial's weight
+UNASKED = (
+    "against noise: give no count, place or threshold to see only the sources that pass"
+)
 
 
 def make_notes(
@@ -30,8 +35,7 @@ def make_notes(
     findings = {
         "empty": [] if sources else _empty(prepared, bool(unexplained)),
         "unexplained": unexplained,
-        "untested": _untested(p_values, prepared.problem.false_alarm),
-        "noise": _few_trials(prepared),
+        "untested": untested(prepared.problem, p_values, "trials"),
     }
     at_edge = is_at_edge(prepared.problem, sources)
     return complete_notes(prepared, solution, sources, at_edge, findings)
@@ -70,7 +74,7 @@ def sentences(findings: dict[str, list[str]]) -> dict[str, str]:
 def _empty(prepared: Prepared, is_active: bool) -> list[str]:
     weakest = 1e9 * weakest_detectable(prepared.problem, prepared.evoked.times)
     finding = "fits the activity" if is_active else "stands above the noise"
-    has_trials = prepared.problem.noise.weights is not None
+    has_trials = prepared.problem.noise.trials is not None
     trials = "" if has_trials else "give the Epochs in place of their average, "
     size = f"about {rounded(weakest)} nAm" if np.isfinite(weakest) else "many nAm"
     return [
@@ -110,27 +114,34 @@ def _unexplained(prepared: Prepared, solution: Solution) -> list[str]:
     return []
 
 
-def _untested(p_values: np.ndarray, false_alarm: float) -> list[str]:
-    if not any(flags := list(p_values > false_alarm)):
-        return []
-    return [
-        f"{named(flags)} failed the test against noise: give no count, place or "
-        "threshold to see only the sources that pass"
-    ]
+def untested(
+    problem: Problem, p_values: np.ndarray, units: str, why: str = UNASKED
+) -> list[str]:
+    """Name the sources that fail the test, and say if the ``units`` are too few."""
+    parts, evidence = [], problem.evidence
+    if any(flags := list(p_values > evidence.level)):
+        parts.append(f"{named(flags)} failed the test {why}")
+    if evidence.flips and evidence.level > evidence.false_alarm:
+        count, trials = evidence.flips.resampling.rows.shape[1], problem.noise.trials
+        if trials is not None and count < len(trials):
+            units = f"blocks of {units} that overlap or share slow noise"
+        elif trials is not None and trials.n_spent:
+            units = f"{units} beyond the mean and the covariates"
+        needed = units_needed(evidence.false_alarm)
+        cure = f"that takes {needed} {units}" if needed > count else "raise it"
+        parts.append(
+            too_few(f"the signs of {count} {units}", evidence.flips.resampling, cure)
+        )
+    return parts
 
 
-def _few_trials(prepared: Prepared) -> list[str]:
-    problem, trials = prepared.problem, prepared.problem.noise.trials
-    if trials is None or problem.evidence.flips is not None:
-        return []
-    count = f"{len(trials)} trials"
-    if trials.blocks is not None:
-        count = f"{trials.blocks.max() + 1} blocks of trials that overlap"
-    return [
-        f"flipping the signs of {count} cannot test at false_alarm="
-        f"{problem.false_alarm:g}, so the p-values come from a fitted tail and are "
-        "approximate: give more trials, or raise false_alarm"
-    ]
+def too_few(what: str, resampling: Resampling, cure: str) -> str:
+    """Say that a resampling cannot reach the rate that was asked for."""
+    return (
+        f"{what} give no p-value under 1/{len(resampling.rows):,}, so a source is "
+        "shown if it beats every replicate, which noise does that often. They cannot "
+        f"test at false_alarm={resampling.rate:g}: {cure}"
+    )
 
 
 def _widespread(prepared: Prepared, sources: list[Source]) -> list[str]:

@@ -78,6 +78,7 @@ class Record:
     spectra: list[tuple[str, np.ndarray, np.ndarray]] = field(default_factory=list)
     diffuse: float | None = None  # % of the response's power that is in no source
     partners: np.ndarray | None = None  # (n_sources,): each one's mirrored one, or -1
+    p_method: str | None = None  # how the p-values were found
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,7 @@ class Verdict:
     spans: np.ndarray
     noise_levels: np.ndarray | None
     notes: dict[str, str]
+    p_method: str | None = None
 
 
 def with_sensors(record: Record, what: str) -> Record:
@@ -139,6 +141,7 @@ def make_record(
             evoked.times[active_spans(problem, sources)],
             noise_levels(problem, sources, solution.damping),
             make_notes(prepared, solution, sources, p_values),
+            problem.evidence.method,
         )
 
     def power(white: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from math import comb
 
 import mne
@@ -16,7 +17,8 @@ from ..inputs.setup import Setup
 from ..solvers.fitting.rhythms import Finding
 from ..solvers.geometry.dipoles import time_courses
 from ..solvers.solution import Solution
-from .notes import complete_notes, rounded
+from ..stats.resampling import permutations
+from .notes import complete_notes, rounded, too_few
 from .record import Record, Verdict
 
 # The options of ``localize_band`` that a result keeps, beside the band.
@@ -122,7 +124,11 @@ def rhythm_verdict(rhythms: Rhythms, max_sources: int) -> Verdict:
             f"the search stopped at {len(sources)} sources, so the change is broad: "
             "read them as its strongest parts"
         )
-    found = {"empty": [] if sources else [_empty(rhythms)], "widespread": widespread}
+    found = {
+        "empty": [] if sources else [_empty(rhythms)],
+        "untested": _too_few(rhythms),
+        "widespread": widespread,
+    }
     positions = np.reshape([source.position for source in sources], (-1, 3))
     at_edge = list(problem.grid.heights(positions) > problem.grid.spacing / 2)
     # A rhythm waxes and wanes, so its usual size says whether it is plausible.
@@ -132,15 +138,25 @@ def rhythm_verdict(rhythms: Rhythms, max_sources: int) -> Verdict:
     ]
     notes = complete_notes(rhythms.prepared, rhythms.solution, usual, at_edge, found)
     notes.pop("noise", None)  # it counts samples in time
-    counts = [len(np.unique(units)) for units in rhythms.sets.units]
-    if not rhythms.is_locked and comb(sum(counts), counts[0]) * problem.false_alarm < 1:
-        notes["noise"] = (
-            f"Relabelling {counts[0]} and {counts[1]} segments that do not overlap "
-            f"cannot test at false_alarm={problem.false_alarm:g}: give more data, or "
-            "raise it."
-        )
     spans = np.tile(rhythms.setup.samples.times[[0, -1]], (len(sources), 1))
-    return Verdict(np.array([each.p_value for each in findings]), spans, None, notes)
+    method = problem.evidence.method if rhythms.is_locked else "permutations"
+    p_values = np.array([each.p_value for each in findings])
+    return Verdict(p_values, spans, None, notes, method)
+
+
+def _too_few(rhythms: Rhythms) -> list[str]:
+    """Say so if the segments cannot be relabelled in enough ways for the rate."""
+    ours, theirs = (len(np.unique(units)) for units in rhythms.sets.units)
+    rate = rhythms.setup.problem.false_alarm
+    if (
+        rhythms.is_locked
+        or (resampling := permutations(ours, theirs, rate)).level == rate
+    ):
+        return []
+    needed = next(n for n in count(2) if comb(2 * n - 1, n) * rate >= 1)
+    cure = f"that takes {needed} of each" if needed > min(ours, theirs) else "raise it"
+    what = f"the labels of {ours} and {theirs} segments that do not overlap"
+    return [too_few(what, resampling, cure)]
 
 
 def rhythm_record(rhythms: Rhythms, record: Record) -> Record:

@@ -15,7 +15,7 @@ from .estimates import Image
 from .record import Record
 
 TITLE = "mne_sparse_inverse"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 EMPTY_IN_VERSION_1 = (
     "No source stood above the noise, and the file does not say how weak a source "
     "would have been found: localize the recording again."

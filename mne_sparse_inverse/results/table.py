@@ -51,6 +51,7 @@ def source_table(
     more |= {name: record.columns[name] for name in LATER if name in record.columns}
     partners = np.full(len(sizes), -1) if record.partners is None else record.partners
     more["pair"] = np.where(partners < 0, np.nan, partners + 1)
+    more["p_method"] = pd.Series([record.p_method] * len(sizes), dtype=object)
     return pd.DataFrame(columns | more)
 
 

@@ -9,15 +9,15 @@ from scipy.optimize import brentq
 from ..noise.algebra import reciprocal, unit_rows
 from ..noise.baseline import MIN_BASELINE
 from ..noise.eyes import are_ocular
-from ..noise.model_error import USUAL_ERROR
-from ..noise.pursuit import strongest
-from ..noise.sensor_error import SMOOTH_NOISE
-from ..noise.significance import thinned
 from .geometry.dipoles import time_courses
 from .geometry.grid import MAX_REACH
 from .geometry.interpolation import why_not_smooth
+from .model.model_error import USUAL_ERROR
 from .model.probability import MAX_OFFSET, Fit, Model
+from .model.pursuit import strongest
+from .model.scores.scan import thinned
 from .model.search import Search
+from .model.sensor_error import SMOOTH_NOISE
 from .problem import Problem
 from .selection import p_values, plain_model
 from .solution import Solution, Source
@@ -158,18 +158,18 @@ def is_at_edge(problem: Problem, sources: list[Source]) -> list[bool]:
 def source_p_values(problem: Problem, sources: list[Source]) -> np.ndarray:
     """Return the chance of so strong a source anywhere in noise alone.
 
-    A weak source is tested where it fits best, which a grid point or a posterior
+    If one fails, they are tested where they fit best, which a grid point or a posterior
     mean is not.
     """
     if all(source.p_value is not None for source in sources):
         return np.array([source.p_value for source in sources], float)
     groups = [source.topographies for source in sources]
     values = problem.evidence.p_values(np.array([g[0] for g in groups]), groups)
-    if values.max() > problem.false_alarm and len(sources) <= MAX_MOVED:
+    if values.max() > problem.evidence.level and len(sources) <= MAX_MOVED:
         fit = _refitted(model := plain_model(problem), sources)
         moves = fit.dipoles.positions - [source.position for source in sources]
         is_near = np.linalg.norm(moves, axis=1) < MAX_REACH
-        return np.minimum(values, np.where(is_near, p_values(model, fit), 1))
+        return np.where(is_near, p_values(model, fit), values)
     return values
 
 

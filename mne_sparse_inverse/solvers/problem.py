@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ..noise.activity import Activity
 from ..noise.algebra import unit_rows
 from ..noise.estimation import Noise
-from ..noise.evidence import Evidence
 from ..noise.probes import Probes, make_probes
 from ..noise.rank import MIN_RANK
-from ..noise.sensor_error import (
+from ..stats.maximum import Statistic
+from .geometry.bases import Bases, orthonormalize, transform
+from .geometry.grid import Grid
+from .model.activity import Activity
+from .model.scores.evidence import Evidence
+from .model.sensor_error import (
     estimate_sensor_error,
     sensor_power,
     with_loading,
     with_sensor_error,
 )
-from .geometry.bases import Bases, orthonormalize, transform
-from .geometry.grid import Grid
 
 MAX_BYTES = 2**31  # for one array; a laptop holds the few copies that work needs
 
@@ -44,6 +45,7 @@ class Problem:
     progress: Callable[[range], Iterable[int]] = iter
     focus: np.ndarray | None = None  # (n_dims,): a field whose activity alone is fitted
     pairs: np.ndarray | None = None  # like ``gain``: of pairs for the test to scan too
+    rival: Statistic | None = None  # another search, which the test allows for
 
     @property
     def whitener(self) -> np.ndarray:
@@ -87,6 +89,7 @@ class Problem:
             self.noise,
             self.false_alarm,
             self.pairs,
+            self.rival,
         )
 
     def with_data(self, window: np.ndarray) -> "Problem":
@@ -95,7 +98,7 @@ class Problem:
             self.noise,
             window=window,
             spectra=self.activity.measured,
-            tails=self.evidence.tails,
+            tail=self.evidence.tail,
             weights=None,
             trials=None,
             epoch=None,
@@ -104,9 +107,7 @@ class Problem:
 
     def with_white_data(self, data: np.ndarray) -> "Problem":
         """Pose it for whitened data whose noise is taken to be white in time."""
-        noise = replace(
-            self.noise, held_out=(), baseline=None, spectra=None, tails=None
-        )
+        noise = replace(self.noise, held_out=(), baseline=None, spectra=None, tail=None)
         return self._sharing(data=data, noise=noise)
 
     def focused_on(self, field: np.ndarray) -> "Problem":

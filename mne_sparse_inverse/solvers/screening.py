@@ -4,14 +4,14 @@ import numpy as np
 from scipy.ndimage import find_objects, label, median_filter
 
 from ..noise.algebra import compress, reciprocal, unit_rows
-from ..noise.model_error import ModelError
 from ..noise.probes import point_bases, thin
-from ..noise.significance import EXPLORE, score_at
-from ..noise.tiles import surprise
 from .geometry.bases import orthonormalize, transform
 from .geometry.dipoles import time_courses
 from .geometry.scan import Pick, Scanner, topographies
 from .model.diffuse import Background
+from .model.model_error import ModelError
+from .model.scores.scan import EXPLORE, score_at
+from .model.scores.tiles import surprise
 from .problem import Problem
 from .selection import GRID_ERROR
 

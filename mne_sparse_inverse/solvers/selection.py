@@ -20,25 +20,37 @@ GRID_ERROR = 0.15  # of a dipole's field, that half a grid step of 7 mm changes
 
 
 def p_values(model: Model, fit: Fit) -> np.ndarray:
-    """Return each dipole's p-value. A pair, or a source that rotates, has one."""
-    dipoles = fit.dipoles
+    """Return each dipole's p-value. A source that rotates has one.
+
+    A pair is tested as one. Its weaker side must then add to the stronger one, unless
+    the user has asked for pairs.
+    """
+    dipoles, evidence = fit.dipoles, model.problem.evidence
     if not len(dipoles):
         return np.zeros(0)
     fields, labels = model.fields(dipoles), np.unique_inverse(dipoles.units)[1]
     members = [labels == label for label in range(labels.max() + 1)]
-    leading = [
-        np.linalg.svd(fields[rows].T @ dipoles.courses[rows], False)[0][:, 0]
-        for rows in members
-    ]
+
+    def leading(rows: np.ndarray) -> np.ndarray:
+        axes, sizes, _ = np.linalg.svd(fields[rows].T @ dipoles.courses[rows], False)
+        return sizes[0] * axes[:, 0]
+
     groups = [fields[rows] for rows in members]
-    return model.problem.evidence.p_values(np.array(leading), groups)[labels]
+    values = evidence.p_values(np.array(list(map(leading, members))), groups)[labels]
+    for rows in members * (not model.prior.is_symmetric):
+        sides = [dipoles.sites == site for site in np.unique(dipoles.sites[rows])]
+        if len(sides) == 2:
+            weak, strong = sorted(sides, key=lambda s: np.linalg.norm(leading(s)))
+            own = evidence.p_value_at(leading(weak), fields[strong])
+            values[weak] = np.maximum(values[weak], own)
+    return values
 
 
 def veto(search: Search, fit: Fit) -> tuple[Fit, np.ndarray]:
     """Drop what fails the test, the weakest first; return the rest with p-values."""
     while True:
         dipoles, values = fit.dipoles, p_values(search.model, fit)
-        fails = values > search.model.problem.false_alarm
+        fails = values > search.model.problem.evidence.level
         fails &= ~np.isin(dipoles.sites, search.known)
         if not fails.any():
             return fit, values

@@ -36,7 +36,7 @@ LAST_COLUMNS = [
     "tmax",
     *("area_cm2", "area_low_cm2", "area_high_cm2", "change_dB"),
     *("epoch", "component"),
-    *("peak_gof", "onset_s", "run", "pair"),
+    *("peak_gof", "onset_s", "run", "pair", "p_method"),
 ]
 
 

@@ -55,6 +55,18 @@ METHODS = {
     "particle_filter": "a particle filter",
     "factor_scan": "a factor model's likelihood scan",
 }
+NICHOLS = (
+    "Nichols and Holmes, 2002, “Nonparametric permutation tests for functional "
+    "neuroimaging: a primer with examples”"
+)
+P_METHODS = {
+    "signs": "P-values came from the maximum statistic under flipped signs "
+    f"({NICHOLS}).",
+    "permutations": "P-values came from the maximum statistic under permuted labels "
+    f"({NICHOLS}).",
+    "fitted tail": "There were no trials to resample, so p-values came from a fitted "
+    "tail, and are approximate.",
+}
 CHANNELS = {"mag": "magnetometers", "grad": "gradiometers", "eeg": "EEG electrodes"}
 SPACES = {"surface": "on the cortex", "mixed": "on the cortex and in a volume"}
 ORIGINS = {"noise_cov": "a given covariance"}
@@ -131,6 +143,18 @@ def _regions(record: "Record") -> list[str]:
     ]
 
 
+def _p_values(record: "Record") -> list[str]:
+    if record.p_method is None:
+        return []
+    sentences = [P_METHODS[record.p_method]]
+    if "cannot test at" in record.notes.get("untested", ""):
+        sentences.append(
+            "The data were too few for that rate, so the sources that beat every "
+            "replicate were reported, with the lowest possible p-value."
+        )
+    return sentences
+
+
 def _analysis(record: "Record") -> list[str]:
     options, origin = (
         record.options,
@@ -150,6 +174,7 @@ def _analysis(record: "Record") -> list[str]:
             "orientations and time courses. People were the random unit of a "
             f"sign-flipping test, at a false-alarm rate of {rate:g}, corrected for the "
             "search over places and times.",
+            *_p_values(record),
             *_regions(record),
         ]
     if "fmin" in options:
@@ -157,13 +182,15 @@ def _analysis(record: "Record") -> list[str]:
         if record.diagnostics["phase_locked"]:
             return [
                 f"Dipoles were fitted to the average's spectrum at {band}, "
-                f"with {origin} as the noise, at a false-alarm rate near {rate:g}."
+                f"with {origin} as the noise, at a false-alarm rate near {rate:g}.",
+                *_p_values(record),
             ]
         return [
             f"Beamformer power at {band} was compared with {origin}, over "
             f"{record.diagnostics['n_segments']} segments, by a permutation test of "
             f"the largest change at a level of {rate:g}. A dipole was fitted to the "
-            "spatial pattern of each significant change."
+            "spatial pattern of each significant change.",
+            *_p_values(record),
         ]
     paper = f" ({PAPERS[record.method]})" if record.method in PAPERS else ""
     sentences = [
@@ -181,7 +208,7 @@ def _analysis(record: "Record") -> list[str]:
         sentences.append(
             "The number of sources followed from the options, not from a test."
         )
-    sentences += _regions(record)
+    sentences += _p_values(record) + _regions(record)
     if options.get("refit"):
         sentences.append("The image was reduced to dipoles, which were fitted anew.")
     if options.get("known") is not None:

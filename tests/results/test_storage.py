@@ -62,6 +62,16 @@ def test_format_version_4_opens_whole():
     assert table["pair"].tolist() == [2, 1] and round(result.diffuse) == 40
     assert_allclose(np.abs(table.filter(like="mni_")), [[30, 85, 5]] * 2, atol=10)
     assert f"{result.diffuse:.0f}% of the response" in "".join(result.report().html)
+    assert table["p_method"].isna().all()
+
+
+def test_format_version_5_opens_whole():
+    """The file holds one loud source in six trials. Never rewrite it."""
+    result = msi.read_localization(Path(__file__).parent / "format-5.h5")
+    source = result.to_data_frame().iloc[0]
+    assert (source["p_value"], source["p_method"]) == (1 / 32, "signs")
+    assert "8 trials" in result.notes["untested"]
+    assert "under flipped signs" in "".join(result.report().html)
 
 
 def test_saving_overwrites_only_when_told(case, tmp_path):

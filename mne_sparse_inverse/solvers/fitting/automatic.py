@@ -55,22 +55,27 @@ def automatic_search(
                 decided = {"n_sources": len(regions.sources), "model_error": None}
                 options = solution.options | decided | {"regions": True}
                 solution = replace(regions, options=options, advice=solution.advice)
-        solution = replace(solution, diffuse=_bounded(background, spans, solution))
+        solution = replace(
+            solution, diffuse=_bounded(model, background, spans, solution)
+        )
     return with_mirrored_signs(problem, model.prior.midline, solution)
 
 
 def _bounded(
-    background: Background, spans: list[slice], solution: Solution
+    model: Model, background: Background, spans: list[slice], solution: Solution
 ) -> float | None:
-    """Return the diffuse share, but no more than the sources leave of the components.
+    """Return the diffuse share, but no more than is left beside the sources' places.
 
     Broad diffuse activity could take over much of a source's own field.
     """
-    samples, data = np.r_[tuple(spans)], background.problem.data
-    if solution.diffuse is None or not (total := background.power(data[:, samples])):
+    if solution.diffuse is None:
         return None
-    left = background.power((data - solution.fitted)[:, samples])
-    return min(solution.diffuse, left / total)
+    gains = model.gain(np.array([source.position for source in solution.sources]))
+    data = background.problem.data[:, np.r_[tuple(spans)]]
+    return min(
+        solution.diffuse,
+        background.share_beside(gains[:, 0].reshape(-1, len(data)), data),
+    )
 
 
 def _may_be_regions(model: Model, guide: Guide, dipoles: Solution) -> bool:
@@ -124,10 +129,12 @@ def _regions(
     if not components:
         return None
     odds = granted([each.maps.span for each in components])
+    # Dipoles avoid the fields in which people differ, so they settle no doubt there.
+    is_group = model.problem.noise.steady is not None
     if left and (
         left.over_clean + odds < BESIDE_DIPOLES
         or sum(each.share.over_sparse for each in components) + odds < BESIDE_REGIONS
-        or all(each.regions[0].mass < TORN for each in components)
+        or (all(each.regions[0].mass < TORN for each in components) and not is_group)
     ):
         return None
     return region_solution(regions, model.gain, components, max_sources)

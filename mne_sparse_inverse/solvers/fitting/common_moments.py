@@ -53,7 +53,9 @@ def group_problem(
             ],
         )
     )
-    trials = Trials(windows, baselines, sfreq, recorded=_shared_sensors(people))
+    trials = Trials(
+        windows, baselines, sfreq, recorded=_shared_sensors(people), are_people=True
+    )
     if not trials.differ:
         raise ValueError("The recordings are all the same. Give one for each person.")
     n_dims = len(inward)

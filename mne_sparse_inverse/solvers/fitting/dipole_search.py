@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...noise.sensor_error import sensor_metric
 from ..geometry.dipoles import time_courses, visible_moments
 from ..model.probability import Fit, Model
 from ..model.search import Search
+from ..model.sensor_error import sensor_metric
 from ..selection import p_values, veto
 from ..solution import Solution, field_of, summarize
 from .guidance import Guide, bring_to_count, confine, drop_to_count

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.fft import dct
 
-from ...noise.algebra import unit_rows
-from ...noise.tiles import best_scores
 from ..geometry.dipoles import damped_moments, orient_dipoles, time_courses
 from ..geometry.interpolation import GridGain, SmoothGain, why_not_smooth
 from ..model.diffuse import Background
@@ -19,8 +17,8 @@ from .automatic import automatic_search
 from .common_moments import group_problem
 from .guidance import Guide
 from .pairs import pair_gains
-from .people import Person, SharedSource, shared_times
-from .personal_moments import is_near, personal_sources
+from .people import Person, SharedSource, in_fixed_order, shared_times
+from .personal_moments import has_control, is_near, measure_energies, personal_sources
 
 DEPARTURE = 0.5  # of the group's moment: how far a person's is expected to lie from it
 
@@ -34,6 +32,7 @@ class GroupSolution:
     sfreq: float
     problem: Problem  # of the common moments
     solution: Solution  # of that problem
+    n_blind: int  # people who had no control for the search of personal moments
 
 
 def group_search(
@@ -49,13 +48,14 @@ def group_search(
 ) -> GroupSolution:
     """Search for common moments, and with MEG for personal ones too.
 
-    Each of the two searches then gets half of the false-alarm rate.
+    The test then resamples the maximum of both searches.
     """
+    people = in_fixed_order(people)
     times, sfreq = shared_times(people)
     people = [person.at(times, sfreq) for person in people]
-    rate = false_alarm / (1 + has_meg)
-    problem = group_problem(people, positions, rate, rotating)
-    problem = replace(problem, pairs=pair_gains(problem, prior.midline))
+    problem = group_problem(people, positions, false_alarm, rotating)
+    energies = measure_energies(people, problem.grid, []) if has_meg else None
+    problem = replace(problem, pairs=pair_gains(problem, prior.midline), rival=energies)
     model = Model(problem, prior, not why_not_smooth(problem))
     solution = automatic_search(
         model, None, Guide.none(problem), n_sources, max_sources
@@ -78,11 +78,14 @@ def group_search(
                 source.span,
             )
         )
-    personal = personal_sources(people, positions, rate, max_sources) if has_meg else []
+    personal = []
+    if energies and (flips := problem.evidence.flips):
+        test = flips.test(problem.colorer.T[:0])
+        personal = personal_sources(people, problem.grid, energies, test, max_sources)
     sources = personal + [source for source in common if not is_near(source, personal)]
-    sources = [replace(s, p_value=min(s.p_value * (1 + has_meg), 1)) for s in sources]
+    n_blind = has_meg * sum(not has_control(person) for person in people)
     return GroupSolution(
-        sources[: n_sources or max_sources], times, sfreq, problem, solution
+        sources[: n_sources or max_sources], times, sfreq, problem, solution, n_blind
     )
 
 
@@ -112,7 +115,7 @@ def member_solution(
     courses = time_courses(fields, problem.data, metric, damping)
     currents = moments[..., None] * courses[:, None]
     sources = []
-    for k, (common, p_value) in enumerate(zip(shared, _p_values(problem, fields))):
+    for k, common in enumerate(shared):
         source = summarize(problem, points[[k]], currents[[k]], gains[[k]])
         if common.moment is None:  # its polarity is arbitrary
             active = source.amplitude * common.course
@@ -127,7 +130,7 @@ def member_solution(
                 orientation=sign * source.orientation,
                 amplitude=sign * source.amplitude,
                 topographies=sign * source.topographies,
-                p_value=p_value,
+                p_value=problem.evidence.p_value_at(fields[k], fields[:0]),
                 pair=common.pair,
             )
         )
@@ -160,13 +163,3 @@ def _posterior_moments(
     return np.linalg.solve(precision, pull.ravel() + prior * means.ravel()).reshape(
         -1, 3
     )
-
-
-def _p_values(problem: Problem, fields: np.ndarray) -> list[float]:
-    """Return the chance of so much activity along each field, whose place was given."""
-    filters = unit_rows(fields)
-    factors = np.maximum(problem.activity.spectra.factors(filters), 1e-12)
-    scores = best_scores(
-        (filters @ problem.activity.white / np.sqrt(factors)).T[..., None]
-    )
-    return np.exp(-np.maximum(scores, 0)).tolist()

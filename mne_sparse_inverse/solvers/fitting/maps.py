@@ -6,9 +6,9 @@ import numpy as np
 
 from ...noise.algebra import unit_rows
 from ...noise.eyes import are_ocular
-from ...noise.model_error import LEAST_ERROR
 from ..geometry.dipoles import misfit_of
 from ..geometry.interpolation import why_not_smooth
+from ..model.model_error import LEAST_ERROR
 from ..model.prior import Prior
 from ..model.probability import Fit, Model
 from ..model.search import Search

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 from scipy.special import chdtri
 
-from ...noise.activity import Activity
 from ...noise.algebra import compress, unique_parts, unit_rows
-from ...noise.model_error import LARGEST_ERROR, LEAST_ERROR, ModelError
-from ...noise.significance import score_at
-from ...noise.tiles import best_scores, surprise
 from ..geometry.dipoles import damped_moments, misfit_of, orient_dipoles, time_courses
 from ..geometry.scan import Scanner
+from ..model.activity import Activity
+from ..model.model_error import LARGEST_ERROR, LEAST_ERROR, ModelError
 from ..model.probability import Fit, Model
+from ..model.scores.scan import score_at
+from ..model.scores.tiles import best_scores, surprise
 from ..model.search import Search
 from ..model.sets import Dipoles
 from ..problem import Problem

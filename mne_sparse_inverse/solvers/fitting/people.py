@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.fft import idct
 from scipy.interpolate import make_interp_spline
 from scipy.ndimage import uniform_filter1d
 
+from ...noise.algebra import unit_rows
+from ...noise.estimation import Noise
 from ..geometry.bases import transform
 from ..model.diffuse import Background
 from ..problem import Problem
@@ -17,6 +18,9 @@ MAX_DIMS = (
 N_NEAREST = 4  # points between which a gain is interpolated
 LEAST_REACH = 0.012  # m: from a person's source space, within which a point has a gain
 
+# The plain average's window, by channel and by whether it is projected.
+Sensors = dict[tuple[str, int], np.ndarray]
+
 
 @dataclass(frozen=True, eq=False)
 class Person:
@@ -25,10 +29,10 @@ class Person:
     gain: np.ndarray  # (n_points, 3, n_dims), along the group's axes
     times: np.ndarray  # (n_times,), s
     data: np.ndarray  # (n_dims, n_times)
-    white: np.ndarray  # (n_dims, n_times): the data, white in time too
+    control: np.ndarray | None  # like the data: the trials' plus-minus average
     baseline: np.ndarray  # (n_dims, n_baseline)
     sfreq: float
-    sensors: dict[str, np.ndarray]  # the plain average's window, by channel
+    sensors: Sensors
     power: float  # of the window, on the sensors
     departure: np.ndarray  # (n_dims, n_dims): as in ``Background``
     plain: np.ndarray  # (n_dims, n_dims): the weights of the plain sensors
@@ -48,7 +52,9 @@ class Person:
             self,
             times=times,
             data=resample(self.data, self.times, times, step),
-            white=resample(self.white, self.times, times, step),
+            control=None
+            if self.control is None
+            else resample(self.control, self.times, times, step),
             baseline=uniform_filter1d(self.baseline, max(round(step), 1))[:, places],
             sfreq=sfreq,
             sensors=dict(zip(self.sensors, values)),
@@ -77,7 +83,7 @@ def make_person(
     rotation: np.ndarray,
     times: np.ndarray,
     sfreq: float,
-    sensors: dict[str, np.ndarray],
+    sensors: Sensors,
 ) -> Person:
     """Reduce a problem to the group's points, given as ``places`` in this head.
 
@@ -98,12 +104,12 @@ def make_person(
     for share, points in zip(weights.T, nearest.T):
         shared += share[:, None, None] * gain[points]
     background = Background(problem, np.ones(len(problem.gain)))
-    to_sensors = background.to_sensors @ axes.T
+    to_sensors, control = background.to_sensors @ axes.T, _plus_minus(problem.noise)
     return Person(
         rotation.T.astype(np.float32) @ shared,
         times,
         scaled @ problem.data,
-        axes @ idct(activity.white, norm="ortho"),
+        None if control is None else scaled @ problem.whitener @ control,
         scaled @ problem.baseline,
         sfreq,
         sensors,
@@ -111,6 +117,28 @@ def make_person(
         scaled @ background.departure @ scaled.T,
         activity.level * to_sensors.T @ to_sensors,
     )
+
+
+def _plus_minus(noise: Noise) -> np.ndarray | None:
+    """Return the trials' average with half of their signs flipped."""
+    if (trials := noise.trials) is None:
+        return None
+    signs = np.random.default_rng(0).permutation(np.resize([1, -1], len(trials)))
+    weights = np.ones(len(trials)) if noise.weights is None else noise.weights
+    return trials.response(signs[:, None, None] * trials.window, weights)
+
+
+def in_fixed_order(people: list[Person]) -> list[Person]:
+    """Sort people by their data's kurtosis, so that the caller's order is no matter.
+
+    It ignores the channels' order, the scale and the sign, which the test flips.
+    """
+
+    def kurtosis(person: Person) -> float:
+        squares = unit_rows(np.ravel(list(person.sensors.values()))) ** 2
+        return float(squares @ squares)
+
+    return sorted(people, key=kurtosis)
 
 
 def shared_times(people: list[Person]) -> tuple[np.ndarray, float]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from ...noise.model_error import ERROR_SHIFT, HEAD_ERRORS
 from ..geometry.grid import MAX_REACH
 from ..geometry.scan import Scanner
+from ..model.model_error import ERROR_SHIFT, HEAD_ERRORS
 from ..model.probability import Fit, Model
 
 CORTEX_THICKNESS = 0.001  # m: the spread of a source about the surface

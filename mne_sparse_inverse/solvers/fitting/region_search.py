@@ -27,7 +27,7 @@ class Component:
 
     maps: Maps
     regions: list[Region]
-    p_values: np.ndarray
+    p_values: list[np.ndarray]  # of each region's sides
     share: Share
 
 
@@ -36,27 +36,59 @@ class Unit:
     """One source or a pair, with the components in which it is active."""
 
     region: Region
-    p_value: float
+    p_values: np.ndarray  # (n_sides,)
     components: frozenset[int]
 
 
 def fit_component(regions: Regions, gain: Gain, span: slice) -> Component:
     """Find a span's regions, with fewer and fewer until all pass the test."""
-    problem, maps = regions.background.problem, regions.background.maps(span)
-    found = regions.find(maps)
+    evidence, maps = regions.background.problem.evidence, regions.background.maps(span)
+    found = regions.placed(maps, regions.find(maps))
     while True:
-        found = regions.placed(maps, found)
         fields = [
             np.einsum("si,sid->sd", moments[0], gain(region.positions)[:, 0])
             for region, moments in zip(found, _moments(regions, gain, maps, found))
         ]
         leading = np.array([sides.sum(axis=0) for sides in fields])
-        p_values = problem.evidence.p_values(leading, fields, span)
-        passes = p_values <= problem.false_alarm
-        if passes.all() or not passes.any():
+        wholes = evidence.p_values(leading, fields, span)
+        passes = wholes <= evidence.level
+        if not passes.any():
+            return Component(
+                maps, [], [], regions.background.share(maps, summed(found))
+            )
+        if not passes.all():
+            found = regions.placed(maps, regions.find(maps, len(found) - 1))
+            continue
+        n_sides, p_values = sum(map(len, fields)), []
+        for k, sides in enumerate(fields):
+            found[k], own = _earned(regions, maps, found, k, sides)
+            p_values.append(np.maximum(own, wholes[k]))
+        if n_sides == sum(len(region.positions) for region in found):
             share = regions.background.share(maps, summed(found))
-            return Component(maps, found * bool(passes.any()), p_values, share)
-        found = regions.find(maps, len(found) - 1)
+            return Component(maps, found, p_values, share)
+        found = regions.placed(maps, found)
+
+
+def _earned(
+    regions: Regions, maps: Maps, found: list[Region], k: int, sides: np.ndarray
+) -> tuple[Region, np.ndarray]:
+    """Test what a pair's weaker side adds to the stronger; return each side's p-value.
+
+    If it adds nothing, the stronger side stands alone. But where one region would then
+    lie elsewhere, neither side explains the map: the pair stays, marked as undecided.
+    """
+    evidence, region = regions.background.problem.evidence, found[k]
+    values = np.zeros(len(sides))
+    if len(sides) == 1 or regions.prior.is_symmetric:
+        return region, values
+    weak, strong = np.linalg.norm(sides, axis=1).argsort()
+    own = evidence.p_value_at(sides[weak], sides[[strong]], maps.span)
+    if own <= evidence.level:
+        values[weak] = own
+        return region, values
+    single = regions.single(maps, found[:k] + found[k + 1 :])
+    gaps = np.linalg.norm(region.positions - single.positions, axis=1)
+    return replace(single if gaps.min() < SAME_PLACE else region, lead=0), values
 
 
 def region_solution(
@@ -95,7 +127,7 @@ def region_solution(
                 source,
                 position=positions[j],
                 covariance=region.spreads[k],
-                p_value=unit.p_value,
+                p_value=float(unit.p_values[k]),
                 misplacement=prior.misplacement,
                 is_ambiguous=region.lead < UNDECIDED,
                 span=(min(s.start for s in spans), max(s.stop for s in spans) - 1),
@@ -119,9 +151,9 @@ def region_solution(
 def _merged(components: list[Component]) -> list[Unit]:
     """Join the regions of different components that overlap; the surest come first."""
     units = [
-        Unit(region, float(p_value), frozenset([k]))
+        Unit(region, p_values, frozenset([k]))
         for k, component in enumerate(components)
-        for region, p_value in zip(component.regions, component.p_values)
+        for region, p_values in zip(component.regions, component.p_values)
     ]
     units.sort(key=lambda u: (-len(u.region.positions), -u.region.log_odds))
     while len(units) > 1:
@@ -148,7 +180,7 @@ def _gap(first: Unit, second: Unit) -> float:
 
 def _joined(old: Unit, new: Unit) -> Unit:
     """Weigh two places by their precisions. One side does not move a pair."""
-    ours, theirs = old.region, new.region
+    ours, theirs, p_values = old.region, new.region, old.p_values
     if len(ours.positions) == len(theirs.positions):
         trust = ours.spreads @ np.linalg.inv(ours.spreads + theirs.spreads)
         shifts = trust @ (theirs.positions - ours.positions)[..., None]
@@ -159,7 +191,8 @@ def _joined(old: Unit, new: Unit) -> Unit:
             positions=ours.positions + shifts[..., 0],
             spreads=(spreads + spreads.mT) / 2,
         )
-    return Unit(ours, min(old.p_value, new.p_value), old.components | new.components)
+        p_values = np.minimum(p_values, new.p_values)  # each allows for all times
+    return Unit(ours, p_values, old.components | new.components)
 
 
 def _settled(regions: Regions, gain: Gain, region: Region) -> Region:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...noise.contrast import strongest_change
-from ...noise.model_error import LARGEST_ERROR
 from ..geometry.interpolation import GridGain, SmoothGain
+from ..model.model_error import LARGEST_ERROR
 from ..model.prior import Prior
+from ..model.scores.contrast import strongest_change
 from ..model.search import log_probability
 from ..plausibility import source_p_values
 from ..problem import Problem

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...noise.model_error import ERROR_DIMS
+from ..model.model_error import ERROR_DIMS
 from ..problem import Problem
 from ..solution import Solution, group_solution
 from .bases import SILENT_DIRECTION

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import dct, idct
-from scipy.linalg import eigh
+from scipy.linalg import eigh, orth
 from scipy.special import logsumexp, softmax
 
-from ...noise.algebra import reciprocal, spectrum
+from ...noise.algebra import project, reciprocal, spectrum
 from ...noise.probes import thin
 from ..problem import Problem
 
@@ -164,6 +164,14 @@ class Background:
         sensors = self.to_sensors @ self.axes.T
         energy = maps.scales @ np.sum(sensors @ moments * sensors, axis=(1, 2))
         return float(energy / max(maps.energy, energy, 1e-300))
+
+    def share_beside(self, fields: np.ndarray, data: np.ndarray) -> float:
+        """Return the diffuse share that would leave as much beside some fields."""
+        span = orth(self.to_sensors @ fields.T, 1e-3)
+        rest = project(span, self.to_sensors)
+        whole, left = (np.sum(s @ self._whole[1] * s) for s in (self.to_sensors, rest))
+        expected = self.power(data) * left / whole
+        return float(np.sum((rest @ data) ** 2) / data.shape[1] / (expected or 1))
 
     @property
     def departure(self) -> np.ndarray:

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.special import chdtri, softmax
 
 from ...noise.algebra import unit_rows
-from ...noise.model_error import ERROR_DIMS, error_levels, error_weights
 from ..geometry.bases import transform
 from ..geometry.grid import MAX_REACH
 from ..geometry.interpolation import GridGain, SmoothGain
 from ..problem import Problem
+from .model_error import ERROR_DIMS, error_levels, error_weights
 from .prior import Prior, Terms, allowed_moves, make_terms
 from .sets import UNTIED, Dipoles
 

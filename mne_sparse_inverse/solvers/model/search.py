@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ...noise.model_error import ERROR_SHIFT
 from ..geometry.bases import SILENT_DIRECTION
 from ..geometry.grid import MAX_REACH
+from .model_error import ERROR_SHIFT
 from .probability import Fit, Model
 from .proposals import APART, Proposer
 from .sets import UNTIED, Dipoles, Midline

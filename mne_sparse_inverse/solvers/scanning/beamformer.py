@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...noise.model_error import LEAST_ERROR
 from ..geometry.bases import orthonormalize, transform
 from ..geometry.dipoles import orient_dipoles, time_courses
 from ..geometry.scan import Scanner
+from ..model.model_error import LEAST_ERROR
 from ..problem import Problem
 from ..selection import choose
 from ..solution import Solution, everywhere, field_of, group_solution

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
+from ...noise.algebra import compress, project, spectrum
+from ...noise.estimation import Noise
 from .activity import Activity
-from .algebra import compress, project, spectrum
-from .estimation import Noise
 
 LARGEST_GAIN_ERROR = 0.1  # of a sensor's signal; a channel far beyond it is bad
 FALSE_ALARM = 1e-3  # of finding an error where there is none

@@ -8,10 +8,14 @@ tested on a few numbers, not on all.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.fft import dct, idct
 from scipy.special import chdtrc
+
+SHORT = 256  # samples, for which a matrix product is faster than a transform
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,10 @@ class Tile:
         )
 
 
-def within_span(cosines: np.ndarray, span: slice) -> np.ndarray:
+def within_span(cosines: np.ndarray, span: slice | None) -> np.ndarray:
     """Set all but a span of samples to zero; time is the first axis."""
+    if span is None:
+        return cosines
     samples = np.zeros_like(cosines)
     samples[span] = idct(cosines, axis=0, norm="ortho")[span]
     return dct(samples, axis=0, norm="ortho")
@@ -59,19 +65,51 @@ def best_scores(cosines: np.ndarray) -> np.ndarray:
     The shape is (n_cosines, n_sets, n_rows). A score is -log of a tile's p-value,
     after Bonferroni's correction for the search over tiles.
     """
-    shapes = [
-        (*shape, energies.max(axis=0).max(axis=-1))
-        for *shape, energies in tile_energies(cosines)
-    ]
-    _, lengths, penalties, peaks = map(np.array, zip(*shapes))
-    return np.max(surprise(peaks, lengths[:, None]) - penalties[:, None], axis=0)
+    return best_in(octaves(cosines))[:, 0]
+
+
+def best_in(parts: list[np.ndarray], counts: tuple[int, ...] = (1,)) -> np.ndarray:
+    """Return those scores from the courses' :func:`octaves`, (n_sets, n_periods).
+
+    The window is cut into each of ``counts`` periods in turn, from 1 up. A tile belongs
+    to the shortest period that is as long as it, and that holds its middle.
+    """
+    found = []
+    for cutoff, length, penalty, energies in tile_energies(parts):
+        level = np.searchsorted(counts, cutoff / length, "right") - 1
+        middles = np.arange(len(energies)) * max(length // 2, 1) + length / 2
+        starts = np.searchsorted(
+            middles, cutoff * np.arange(counts[level]) / counts[level]
+        )
+        found += [
+            (k, length, penalty, energies[first:last].max(axis=0).max(axis=-1))
+            for k, (first, last) in enumerate(
+                pairwise([*starts, len(middles)]), sum(counts[:level])
+            )
+            if last > first
+        ]
+    periods, lengths, penalties, peaks = map(np.array, zip(*found))
+    best = np.full((sum(counts), peaks.shape[1]), -penalties.max())
+    np.maximum.at(best, periods, surprise(peaks, lengths[:, None]) - penalties[:, None])
+    return best.T
+
+
+def periods_of(start: float, stop: float, counts: tuple[int, ...]) -> np.ndarray:
+    """Mark the periods that hold the tiles of a span, given as shares of the window."""
+    marks = []
+    for count, finer in pairwise([*counts, np.inf]):
+        ends = np.linspace(0, 1, int(count) + 1)
+        marks.append(
+            (ends[1:] > start) & (ends[:-1] < stop) & (stop - start > 1 / finer)
+        )
+    return np.concatenate(marks)
 
 
 def best_tile(cosines: np.ndarray) -> tuple[float, int, Tile]:
     """Return the best score of any course, (n_cosines, n_rows), its row and tile."""
     shapes = [
         (*shape, index := energies.argmax(), energies.flat[index])
-        for *shape, energies in tile_energies(cosines)
+        for *shape, energies in tile_energies(octaves(cosines))
     ]
     cutoffs, lengths, penalties, indices, peaks = map(np.array, zip(*shapes))
     scores = surprise(peaks, lengths) - penalties
@@ -85,14 +123,32 @@ def best_tile(cosines: np.ndarray) -> tuple[float, int, Tile]:
     )
 
 
-def tile_energies(cosines: np.ndarray) -> Iterator[tuple[int, int, float, np.ndarray]]:
+def octaves(cosines: np.ndarray) -> list[np.ndarray]:
+    """Return the samples of the lowest 1, 2, 4 and so on cosines, and of all."""
+    cutoffs = 2 ** np.arange((len(cosines) - 1).bit_length() + 1)
+    return [_samples(cosines[:cutoff]) for cutoff in cutoffs]
+
+
+def _samples(cosines: np.ndarray) -> np.ndarray:
+    if len(cosines) > SHORT:
+        return idct(cosines, axis=0, norm="ortho")
+    return np.tensordot(_synthesis(len(cosines), cosines.dtype), cosines, 1)
+
+
+@lru_cache(32)
+def _synthesis(length: int, dtype: np.dtype) -> np.ndarray:
+    return idct(np.eye(length, dtype=dtype), axis=0, norm="ortho")
+
+
+def tile_energies(
+    parts: list[np.ndarray],
+) -> Iterator[tuple[int, int, float, np.ndarray]]:
     """Yield each shape of tile, its penalty, and its energy at each place in time."""
-    n_octaves = (len(cosines) - 1).bit_length() + 1
-    n_shapes = n_octaves * (n_octaves + 1) / 2
-    for octave in range(n_octaves):
-        cutoff = min(2**octave, len(cosines))
-        energies = np.zeros((2**octave, *cosines.shape[1:]), cosines.dtype)
-        energies[:cutoff] = idct(cosines[:cutoff], axis=0, norm="ortho") ** 2
+    n_shapes = len(parts) * (len(parts) + 1) / 2
+    for octave, samples in enumerate(parts):
+        cutoff = len(samples)
+        energies = np.zeros((2**octave, *samples.shape[1:]), samples.dtype)
+        np.square(samples, out=energies[:cutoff])
         for length in (2**k for k in range(octave + 1)):
             if length == 2:
                 energies = energies[:-1] + energies[1:]

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.special import chdtri
 
-from .algebra import compress, reciprocal, unique_parts, unit_rows
-from .estimation import Noise
+from ...noise.algebra import compress, reciprocal, unique_parts, unit_rows
+from ...noise.estimation import Noise
+from ...noise.probes import Probes
+from ...noise.spectra import measure_spectra
 from .model_error import USUAL_ERROR, ModelError, error_variances, model_error
-from .probes import Probes
 from .pursuit import Find, find_support, pursue, span_of, strongest, window_spectra
-from .significance import EXPLORE, count_tests, score_at
-from .spectra import measure_spectra
-from .tiles import best_scores
+from .scores.scan import EXPLORE, count_tests, score_at
+from .scores.tiles import best_scores
 
 # Wiener's weight for the time courses that the first look left: their share of signal.
 MISSED = 0.1

@@ -1,12 +1,16 @@
 import numpy as np
 import pytest
 from scipy.fft import dct
-from scipy.stats import chi2, gumbel_r, invweibull
+from scipy.stats import chi2
 
-from mne_sparse_inverse.noise.flips import Flips
-from mne_sparse_inverse.noise.significance import Tail, score_at
-from mne_sparse_inverse.noise.tiles import best_scores, best_tile, surprise
 from mne_sparse_inverse.noise.trials import Trials
+from mne_sparse_inverse.solvers.model.scores.flips import Flips
+from mne_sparse_inverse.solvers.model.scores.scan import score_at
+from mne_sparse_inverse.solvers.model.scores.tiles import (
+    best_scores,
+    best_tile,
+    surprise,
+)
 from scenes import trial_case
 
 
@@ -19,7 +23,7 @@ def test_flips_hold_their_rate_in_heavy_tailed_uneven_noise():
         window = mixing @ rng.standard_t(2, (12, 10, 8)).cumsum(axis=2)
         window *= rng.lognormal(size=(12, 1, 1))
         flips = Flips(Trials(window, window[..., :0], 250), gain, 0.5)
-        values.append(flips.p_value(None, gain[0, :0], 1.0))
+        values.append(flips.test(gain[0, :0]).p_value())
     for rate in (0.05, 0.2, 0.5):
         error = np.sqrt(rate * (1 - rate) / 300)
         assert np.mean(np.array(values) <= rate) == pytest.approx(rate, abs=3 * error)
@@ -49,15 +53,3 @@ def test_brief_response_does_not_drown_in_a_long_window():
 def test_surprise_is_that_of_chi_square_and_never_overflows():
     assert surprise(40, 4) == pytest.approx(-chi2.logsf(40, 4))
     assert surprise(1e6, 4) == pytest.approx(5e5, rel=1e-3)
-
-
-def test_heavy_law_is_recovered_from_its_samples():
-    law = invweibull(2.5, scale=7)
-    fitted = Tail.fit_heavy(law.rvs(20_000, random_state=0))
-    assert fitted.score_at(0.01) == pytest.approx(law.isf(0.01), rel=0.05)
-
-
-def test_gumbel_law_is_recovered_from_its_samples():
-    law = Tail.fit(gumbel_r(8, 2).rvs(5000, random_state=0))
-    assert law.score_at(0.01) == pytest.approx(gumbel_r(8, 2).isf(0.01), rel=0.03)
-    assert law.chance_of(law.score_at(0.2)) == pytest.approx(0.2)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import dct, idct
 
-from .algebra import project, unit_rows
-from .probes import Probes
-from .significance import thinned
-from .spectra import Spectra
-from .tiles import Tile, best_tile
+from ...noise.algebra import project, unit_rows
+from ...noise.probes import Probes
+from ...noise.spectra import Spectra
+from .scores.scan import thinned
+from .scores.tiles import Tile, best_tile
 
 MAX_FINDS = 12  # a cost limit
 N_NEAREST = 4  # points whose fields together span that of a dipole between them

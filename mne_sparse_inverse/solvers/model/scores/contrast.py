@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from .algebra import project, reciprocal, side_by_side, unit_rows
-from .shrinkage import second_moment
+from ....noise.algebra import project, side_by_side, unit_rows
+from ....noise.shrinkage import second_moment
+from ....stats.linear import welch_t
+from ....stats.maximum import MaximumTest
+from ....stats.resampling import MIN_BLOCKS, block_size, in_blocks, permutations
 
-MIN_RELABELLINGS = 999
 REGULARIZATION = 0.05  # of the mean variance, as is usual for beamformers
 
 
@@ -40,19 +42,16 @@ def strongest_change(
     # Sharp filters hear weak sources, and broad ones forgive a wrong head model.
     broad = project(span, fields.T)
     filters = unit_rows(np.hstack([broad, np.linalg.solve(pooled, broad)]).T)
-    parts = [_log_power(filters, *pair) for pair in zip(sets, units)]
-    logs = np.vstack(parts)
-    labels = np.arange(len(logs)) < len(parts[0])
-    count = int(np.clip(10 / false_alarm, MIN_RELABELLINGS, 10 * MIN_RELABELLINGS))
-    others = np.random.default_rng(0).permuted(np.tile(labels, (count, 1)), axis=1)
-    batches = np.array_split(np.vstack([labels, others]), count // 200)
-    highest = np.concatenate(
-        [np.abs(_scores(batch, logs, rises_only)).max(axis=1) for batch in batches]
-    )
-    p_value = float(np.mean(highest >= highest[0] * (1 - 1e-4)))
-    if p_value > false_alarm:
+    parts = _in_blocks([_log_power(filters, *pair) for pair in zip(sets, units)])
+    logs = (np.vstack(parts) - np.vstack(parts).mean(axis=0)).astype(np.float32)
+    resampling = permutations(len(parts[0]), len(parts[1]), false_alarm)
+
+    def highest(labels: np.ndarray) -> np.ndarray:
+        return np.abs(_scores(labels, logs, rises_only)).max(axis=1)[None, :, None]
+
+    if (p_value := MaximumTest(highest, resampling).p_value()) > resampling.level:
         return None
-    scores = _scores(labels[None], logs, rises_only)[0]
+    scores = _scores(resampling.rows[:1], logs, rises_only)[0]
     best = np.abs(scores).argmax()
     difference = np.sign(scores[best]) * (moments[0] - moments[1])
     return Change(_pattern(difference, pooled, filters[best]), p_value)
@@ -66,8 +65,20 @@ def _log_power(
         [np.mean((filters @ segment) ** 2, axis=1) for segment in segments]
     )
     logs = np.log(np.maximum(power, 1e-12 * power.mean() + 1e-300))
-    members = units == np.unique(units)[:, None]
-    return members @ logs / members.sum(axis=1, keepdims=True)
+    return _means(logs, units)
+
+
+def _in_blocks(sets: list[np.ndarray]) -> list[np.ndarray]:
+    """Average neighbours whose power is correlated, as many in one set as the other."""
+    relative = (logs - logs.mean(axis=1, keepdims=True) for logs in sets)
+    size = max(block_size(logs - logs.mean(axis=0)) for logs in relative)
+    size = max(min(size, min(map(len, sets)) // MIN_BLOCKS), 1)
+    return [_means(x, in_blocks(len(x), len(x) // size)) for x in sets]
+
+
+def _means(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    members = labels == np.unique(labels)[:, None]
+    return members @ values / members.sum(axis=1, keepdims=True)
 
 
 def _scores(labels: np.ndarray, logs: np.ndarray, rises_only: bool) -> np.ndarray:
@@ -75,20 +86,11 @@ def _scores(labels: np.ndarray, logs: np.ndarray, rises_only: bool) -> np.ndarra
 
     A unit's overall power is divided out: it varies far more than any source does.
     """
-    logs = (logs - logs.mean(axis=0)).astype(np.float32)
     overall = logs.mean(axis=1, keepdims=True)
-    relative, means, errors = logs - overall, [], []
-    for members in (labels, ~labels):
-        count = int(members[0].sum())
-        shares = members.astype(np.float32) / count
-        means.append(mean := shares @ relative)
-        errors.append(np.maximum(shares @ relative**2 - mean**2, 0) / max(count - 1, 1))
-    changes = means[0] - means[1]
-    common = (labels / labels[0].sum() - ~labels / (~labels[0]).sum()) @ overall
+    changes, scores = welch_t(labels, logs - overall)
     # Where all else rises, what stays the same is no fall.
-    is_real = (changes + 2 * common.astype(np.float32)) * changes > 0
-    is_real &= (changes > 0) | (not rises_only)
-    return is_real * changes * reciprocal(np.sqrt(errors[0] + errors[1]))
+    is_real = (changes + 2 * welch_t(labels, overall)[0]) * changes > 0
+    return scores * (is_real & ((changes > 0) | (not rises_only)))
 
 
 def _typical_moment(trials: np.ndarray) -> np.ndarray:

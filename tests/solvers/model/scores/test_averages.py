@@ -1,8 +1,14 @@
 import numpy as np
 import pytest
 
-from mne_sparse_inverse.noise.broad import Epoch, broad_peak, loud_peak
+from mne_sparse_inverse.noise.estimation import Epoch
 from mne_sparse_inverse.noise.eyes import EYES, near_eyes
+from mne_sparse_inverse.solvers.model.scores.averages import (
+    broad_peak,
+    loud_peak,
+    shared_power,
+)
+from mne_sparse_inverse.stats.tail import chance_of
 from scenes import CENTRE, SFREQ, bump, fields_at, grid_forward
 
 TIMES = np.arange(-50, 200) / SFREQ
@@ -17,7 +23,7 @@ def peak_of(signal):
     data += 5 * signal / np.sqrt(np.mean(signal**2, axis=0)).max()
     after = data[:, TIMES >= 0]
     epoch = Epoch(after, data[:, TIMES < 0], after, SFREQ, np.ones(40))
-    return broad_peak(epoch, gain, forward["source_rr"])
+    return epoch, broad_peak(epoch, gain, forward["source_rr"])
 
 
 def field_at(place):
@@ -26,8 +32,10 @@ def field_at(place):
 
 def test_slow_response_of_a_dipole_is_heard():
     field = field_at(CENTRE + (0, -0.015, 0.03))
-    peak = peak_of(field * WAVE)
-    assert peak.p_value < 0.01 and peak.shared_with(field[:, 0]) > 0.95
+    epoch, peak = peak_of(field * WAVE)
+    assert (
+        chance_of(peak.value) < 0.01 and shared_power(epoch, peak, field[:, 0]) > 0.95
+    )
 
 
 @pytest.mark.parametrize(
@@ -40,7 +48,7 @@ def test_slow_response_of_a_dipole_is_heard():
     ids=["no dipole", "the eyes", "an offset in all the rest of the epoch"],
 )
 def test_what_else_is_as_large_is_not(signal):
-    assert peak_of(signal()).p_value > 0.01
+    assert chance_of(peak_of(signal())[1].value) > 0.01
 
 
 def test_the_frontal_pole_is_near_the_eyes_and_the_auditory_cortex_is_not():
@@ -55,5 +63,5 @@ def test_ten_times_the_baseline_is_loud_however_late_and_twice_is_not(lag):
     window = baseline.std() * np.ones((40, 1)) * [[2, 10, 2]]
     epoch = Epoch(window, baseline, window, SFREQ, np.ones(40), np.full(3, lag))
     peak = loud_peak(epoch, slice(None))
-    assert peak.p_value < 0.01 and peak.sample == 1
-    assert loud_peak(epoch, slice(2, 3)).p_value > 0.5
+    assert chance_of(peak.value) < 0.01 and np.allclose(peak.field, window[:, 1])
+    assert chance_of(loud_peak(epoch, slice(2, 3)).value) > 0.5
