@@ -41,7 +41,7 @@ def test_rises_and_falls_both_count():
     assert_finds(result, PLACES, NEAR)
     table = result.to_data_frame()
     assert table["change_dB"][0] > -table["change_dB"][1] > 1
-    assert list(table)[-3] == "change_dB" and (table["p_value"] <= 0.01).all()
+    assert list(table)[-4] == "change_dB" and (table["p_value"] <= 0.01).all()
     assert np.median(result.dipoles[0].amplitude) == pytest.approx(30e-9, rel=0.25)
     signals = result.apply(ours)[:, 0]
     assert np.abs(np.fft.rfft(signals)).mean(axis=0)[20:].argmax() + 20 == 40

@@ -90,9 +90,13 @@ def test_command_and_batch_cover_all_epochs(tmp_path, monkeypatch):
     assert run("batch a.csv --tmin 0 --out all --jobs 1") == 0
     for folder in ("one", "all"):
         table = pd.read_csv(f"{folder}/sources.tsv", sep="\t")
-        assert list(table)[-4:] == ["epoch", "peak_gof", "onset_s", "pair"] and set(
-            table["epoch"]
-        ) == set(range(8))
+        assert list(table)[-5:] == [
+            "epoch",
+            "peak_gof",
+            "onset_s",
+            "pair",
+            "p_method",
+        ] and set(table["epoch"]) == set(range(8))
     assert len(pd.read_csv("one/clusters.tsv", sep="\t")) == 2
     assert_finds(msi.read_localization("one/result-epoch-7.h5"), PLACES[1:], NEAR)
 

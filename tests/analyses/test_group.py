@@ -55,7 +55,7 @@ def test_people_with_other_channels_and_rates_share_places(group):
     assert_finds(result, PLACES, NEAR)
     table = result.to_data_frame(subject="fsaverage")
     assert (
-        list(table)[-3:] == ["peak_gof", "n_people", "pair"]
+        list(table)[-4:] == ["peak_gof", "n_people", "pair", "p_method"]
         and (table["n_people"] >= 8).all()
     )
     assert_allclose(table["amplitude_nAm"], 11, rtol=0.25)

@@ -84,4 +84,4 @@ def test_command_covers_all_components(mixed, tmp_path, monkeypatch):
     assert run("localize a_raw.fif --ica a-ica.fif --spacing 15 --out out") == 0
     table = pd.read_csv("out/sources.tsv", sep="\t")
     assert sorted(table["component"]) == sorted(order[[0, 1, 1]])
-    assert list(table)[-3] == "component"
+    assert list(table)[-4] == "component"

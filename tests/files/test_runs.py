@@ -36,7 +36,14 @@ def test_runs_are_pooled_on_their_shared_channels_and_keep_their_onsets():
     jobs = msi.run_batch("a.csv", "out", n_jobs=1, spacing=15, tmin=0)
     assert "not every run has: Fp0, Fp1" in jobs["message"][0]
     table = pd.read_csv("out/sources.tsv", sep="\t").drop_duplicates("epoch")
-    assert list(table)[-5:] == ["epoch", "peak_gof", "onset_s", "run", "pair"]
+    assert list(table)[-6:] == [
+        "epoch",
+        "peak_gof",
+        "onset_s",
+        "run",
+        "pair",
+        "p_method",
+    ]
     assert list(table["run"]) == [0] * 7 + [1] * 7
     assert list(table["onset_s"]) == [2, 6, 8, 10, 12, 14, 16] * 2
 

@@ -21,7 +21,14 @@ def test_clean_answer_has_no_note(method, plain):
 
 def test_table_gives_each_source_s_chance_and_span(plain):
     table = plain.to_data_frame()
-    assert list(table)[-5:] == ["p_value", "start_s", "stop_s", "peak_gof", "pair"]
+    assert list(table)[-6:] == [
+        "p_value",
+        "start_s",
+        "stop_s",
+        "peak_gof",
+        "pair",
+        "p_method",
+    ]
     assert (table["p_value"] < 1e-6).all()
     for side, edge in ((-1, "start_s"), (1, "stop_s")):
         gaps = side * (table[edge] - np.array(PEAKS))

@@ -160,7 +160,13 @@ def test_jobs_wait_for_a_cluster_that_starts_empty(study, monkeypatch):
         jobs = msi.run_batch(many(study, 2), study / "out", scheduler=address)
     assert list(jobs["status"]) == ["done", "done"]
     assert list(jobs["tmin"]) == [0, -0.004]
-    assert list(sources(study / "out"))[-4:] == ["tmin", "tmax", "peak_gof", "pair"]
+    assert list(sources(study / "out"))[-5:] == [
+        "tmin",
+        "tmax",
+        "peak_gof",
+        "pair",
+        "p_method",
+    ]
 
 
 def test_sigterm_stops_the_workers(study):

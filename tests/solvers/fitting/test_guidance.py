@@ -42,7 +42,9 @@ def test_known_place_is_reported_though_it_is_silent(size):
     case = make_case(waveforms=np.zeros((2, 70)), noise=size)
     result = search(case, known=PLACES[0])
     assert_array_equal(result.positions, PLACES[:1])
-    assert np.isfinite(result.to_data_frame().drop(columns="pair")).all(axis=None)
+    assert np.isfinite(result.to_data_frame().drop(columns=["pair", "p_method"])).all(
+        axis=None
+    )
 
 
 @pytest.mark.parametrize("n_sources", [None, 1])

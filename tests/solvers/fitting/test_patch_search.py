@@ -99,5 +99,5 @@ def test_command_writes_freesurfer_labels(patch, tmp_path, monkeypatch):
     assert run(f"{command} --method patch_search") == 0
     label = mne.read_label("out/source-1-lh.label")
     assert np.isin(label.vertices, result.labels[0].vertices).mean() > 0.5
-    assert list(pd.read_csv("out/sources.tsv", sep="\t"))[-5] == "area_cm2"
+    assert list(pd.read_csv("out/sources.tsv", sep="\t"))[-6] == "area_cm2"
     assert run(command) == 0 and not list(tmp_path.glob("out/*.label"))
