@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import mne_sparse_inverse as msi
+from benchmarks.designs import noise_trials
 from benchmarks.heads import cap_info
-from benchmarks.rates import is_found_at_named_size, noise_trials
-from mne_sparse_inverse.noise.contrast import strongest_change
-from mne_sparse_inverse.noise.flips import Flips
+from benchmarks.rates import is_found_at_named_size
 from mne_sparse_inverse.noise.overlap import find_blocks
 from mne_sparse_inverse.noise.trials import Trials
+from mne_sparse_inverse.solvers.model.scores.contrast import strongest_change
+from mne_sparse_inverse.solvers.model.scores.flips import Flips
 from scenes import (
     PLACES,
     SFREQ,
@@ -31,7 +32,7 @@ def cut(samples, count, length, step):
 
 
 def slow_noise(rng, n_channels, n_times):
-    return lfilter([1], [1, -0.6], rng.standard_normal((n_channels, n_times)))
+    return lfilter([1], [1, -0.9], rng.standard_normal((n_channels, n_times)))
 
 
 @given(st.integers(8, 60), st.integers(8, 40), st.integers(1, 50), st.integers(0, 99))
@@ -64,7 +65,7 @@ def test_flips_keep_their_rate_for_any_count_length_and_overlap(seed):
         flips = Flips(
             Trials(trials, trials[..., :0], SFREQ, find_blocks(trials)), gain, 0.2
         )
-        values.append(flips.p_value(None, gain[0, :0], 1.0))
+        values.append(flips.test(gain[0, :0]).p_value())
     assert 0.1 <= np.mean(np.array(values) <= 0.2) <= 0.3
 
 
@@ -144,12 +145,12 @@ def test_trials_at_a_steady_pace_give_no_source():
         assert not len(msi.localize(epochs, grid_forward("eeg"), tmin=0).positions)
 
 
-def test_tail_decides_where_the_flips_cannot_reach_the_rate():
+def test_flips_that_cannot_reach_the_rate_give_their_lowest_p_value():
     case = trial_case(n_trials=10, positions=PLACES[:1], waveforms=[2e-6 * bump(0.05)])
     result = case.solve(false_alarm=0.001)
     assert_finds(result, PLACES[:1])
-    assert result.to_data_frame()["p_value"][0] < 0.001
-    assert "false_alarm=0.001" in result.notes["noise"]
+    assert result.to_data_frame()["p_value"][0] == 1 / 512
+    assert "false_alarm=0.001: that takes 11 trials" in result.notes["untested"]
 
 
 def test_activity_that_no_dipole_makes_is_unexplained():
