@@ -39,10 +39,10 @@ def test_weak_pair_is_found_more_often_than_with_sources_one_by_one():
     assert count(None) >= count(False) + 3
 
 
-def test_pair_has_one_p_value_and_a_lone_source_gets_no_twin():
+def test_both_sides_of_a_pair_pass_and_a_lone_source_gets_no_twin():
     result = pair_case(20e-9).solve()
     assert_finds(result, PAIR, 0.008)
-    assert result.to_data_frame()["p_value"].nunique() == 1
+    assert result.to_data_frame()["p_value"].max() < 1e-6
     for seed in range(8):
         assert_finds(
             make_case(grid_forward("eeg"), positions=PAIR[:1], seed=seed).solve(),
