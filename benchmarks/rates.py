@@ -2,106 +2,51 @@
 
 import argparse
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import mne
 import numpy as np
+from scipy.stats import binomtest
 from tqdm import tqdm
 
 import mne_sparse_inverse as msi
 
+from .designs import DESIGNS, FITTED, noise_trials
 from .erps import as_trials, n400_people, word_people
 from .heads import cap_forward
-from .ongoing import EPOCH, FIRST_SEED, background, bridged, stretches
+from .ongoing import FIRST_SEED, bridged
 from .scoring import percent
 from .tables import publish
 from .textbook import make_erp, template
 
-N_RUNS, N_POWER = 64, 24
-RATES = (0.01, 0.2)
+N_RUNS, N_POWER = 200, 24
+RATE, DEFAULT_RATE = 0.05, 0.01
 
 
-def noise_trials(
-    seed: int, count: int, span: tuple[float, float] = EPOCH
-) -> mne.BaseEpochs:
-    """Cut stretches of real EEG at random times, from 64 or 32 channels in turn."""
-    raw, rng = background(seed)
-    rows, length = (
-        np.arange(0, 64, 1 + seed // 8 % 2),
-        round(np.ptp(span) * raw.info["sfreq"]) + 1,
-    )
-    trials = rng.permutation(stretches(raw.get_data(rows), count, length, rng))
-    return mne.EpochsArray(
-        trials, mne.pick_info(raw.info, rows), tmin=span[0], baseline=(None, 0)
-    )
-
-
-def steady_trials(seed: int) -> mne.BaseEpochs:
-    """Cut 200 trials of 1.2 s at a steady 5 Hz."""
-    raw, rng = background(seed)
-    samples, first = raw.get_data(), rng.integers(len(raw.times) - 6600)
-    trials = [samples[:, start : start + 192] for start in first + 32 * np.arange(200)]
-    return mne.EpochsArray(np.array(trials), raw.info, tmin=-0.2, baseline=(None, 0))
-
-
-def _from_trials(make: Callable[[int], mne.BaseEpochs]) -> Callable:
-    return lambda seed, rate: [
-        msi.localize(make(seed), cap_forward(False), tmin=0, false_alarm=rate)
+def _share(name: str, rate: float) -> tuple[int, str]:
+    """Count a design's results; give the share with any p-value within the rate."""
+    count = N_RUNS // 25 if name == "Single epochs" else N_RUNS
+    seeds = tqdm(range(2 * FIRST_SEED, 2 * FIRST_SEED + count), name)
+    found = [
+        (result.to_data_frame()["p_value"] <= rate).any()
+        for seed in seeds
+        for result in DESIGNS[name](seed, rate)
     ]
+    low, high = binomtest(int(sum(found)), len(found)).proportion_ci()
+    return len(found), f"{np.mean(found):.1%} ({100 * low:.1f} to {100 * high:.1f})"
 
 
-def _from_average(has_covariance: bool) -> Callable:
-    def solve(seed: int, rate: float) -> list[msi.Localization]:
-        epochs = noise_trials(seed, 80)
-        noise_cov = mne.compute_covariance(epochs, tmax=0) if has_covariance else None
-        return [
-            msi.localize(
-                epochs.average(),
-                cap_forward(False),
-                noise_cov,
-                tmin=0,
-                false_alarm=rate,
-            )
-        ]
-
-    return solve
-
-
-def _single(seed: int, rate: float) -> list[msi.Localization]:
-    epochs = noise_trials(seed, 40, (-0.7, 0.15))
-    return msi.localize_epochs(epochs, cap_forward(False), tmin=0, false_alarm=rate)
-
-
-def _band(seed: int, rate: float) -> list[msi.Localization]:
-    epochs = noise_trials(seed, 100, (-0.1, 0.4))
-    options = {"control": epochs[20:], "false_alarm": rate, "max_sources": 1}
-    return [msi.localize_band(epochs[:20], cap_forward(False), 8, 13, **options)]
+def _rates(name: str) -> dict:
+    """Measure a design. A fitted tail may hold at one rate and not at another."""
+    count, share = _share(name, RATE)
+    default = _share(name, DEFAULT_RATE)[1] if name in FITTED else ""
+    shares = {f"false_alarm={RATE}": share, f"false_alarm={DEFAULT_RATE}": default}
+    return {"Design": name, "Runs": count, **shares}
 
 
 def false_alarms() -> None:
-    """Count the results with any source, on real EEG with no response."""
-    kinds = {
-        "80 trials": (_from_trials(lambda seed: noise_trials(seed, 80)), N_RUNS),
-        "10 trials": (_from_trials(lambda seed: noise_trials(seed, 10)), N_RUNS),
-        "Trials of 1.2 s at a steady 5 Hz": (_from_trials(steady_trials), N_RUNS // 2),
-        "Average with a covariance": (_from_average(True), N_RUNS),
-        "Average with its baseline alone": (_from_average(False), N_RUNS),
-        "Single epochs": (_single, 8),
-        "Band, 20 trials against 80": (_band, N_RUNS),
-    }
-    rows = []
-    for name, (solve, count) in kinds.items():
-        seeds = tqdm(range(2 * FIRST_SEED, 2 * FIRST_SEED + count), name)
-        # A source that passes at the lower rate is reported at the higher one too.
-        results = (result for seed in seeds for result in solve(seed, max(RATES)))
-        lowest = np.array(
-            [min(r.to_data_frame()["p_value"], default=1) for r in results]
-        )
-        shares = {
-            f"false_alarm={rate}": percent(np.mean(lowest <= rate)) for rate in RATES
-        }
-        rows.append({"Input": name, "Runs": len(lowest), **shares})
-    publish("false_alarms", rows)
+    """Measure each design's rate, with its 95% binomial interval."""
+    publish("false_alarms", [_rates(name) for name in DESIGNS])
 
 
 def t_max(epochs: mne.BaseEpochs, tmin: float, tmax: float | None) -> float:

@@ -11,6 +11,7 @@ from mne_sparse_inverse.simulation import ospa, simulate_scene
 
 from .analyses import make_spikes
 from .crowded import make_crowded
+from .designs import noise_trials, paced_trials
 from .heads import (
     auditory,
     cap_forward,
@@ -20,7 +21,6 @@ from .heads import (
 )
 from .loud import make_loud_scene
 from .ongoing import TrialScene, make_trial_scene
-from .rates import noise_trials, steady_trials
 from .recordings import references
 from .scoring import percent
 from .textbook import make_erp, score, template
@@ -208,7 +208,9 @@ def alarms_in_epochs() -> str:
 def alarms_in_trials(is_steady: bool) -> str:
     """Count the false alarms in overlapping trials, or at a rate of 0.2 in ten."""
     if is_steady:
-        return _with_sources([_fit(steady_trials(seed)) for seed in range(10)])
+        return _with_sources(
+            [_fit(paced_trials(seed, 200, 192, 32)) for seed in range(10)]
+        )
     sets = (noise_trials(seed, 10) for seed in range(60))
     return _with_sources([_fit(epochs, false_alarm=0.2) for epochs in sets])
 
