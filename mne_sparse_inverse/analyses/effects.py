@@ -23,8 +23,8 @@ def localize_effect(
 ) -> Localization:
     """Find the sources of an experimental effect in one person's trials.
 
-    Every trial is used. The test permutes the trials' labels, after the covariates have
-    been regressed out. See :doc:`/effects`.
+    Every trial is used. The test flips the signs of what the covariates leave of the
+    trials. See :doc:`/effects`.
 
     Parameters
     ----------

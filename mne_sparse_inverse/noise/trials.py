@@ -8,7 +8,7 @@ from scipy.fft import dct
 from .algebra import reciprocal, side_by_side
 from .shrinkage import oracle_intensity, second_moment, shrink
 
-# Fewer have under 100 patterns of signs, which cannot give a rate of 1%.
+# Fewer show the noise less well than a given covariance or a baseline does.
 MIN_TRIALS = 8
 RESPONSE_BAND = 40.0  # Hz: the usual low-pass for evoked responses
 MIN_COSINES = 8  # a window that holds fewer in that band was cut for a faster response
