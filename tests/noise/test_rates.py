@@ -145,6 +145,16 @@ def test_trials_at_a_steady_pace_give_no_source():
         assert not len(msi.localize(epochs, grid_forward("eeg"), tmin=0).positions)
 
 
+@pytest.mark.slow
+def test_trials_with_no_gap_in_slow_noise_keep_their_rate():
+    found = []
+    for seed in range(150):
+        epochs = segments(noise_raw(seed, seconds=4), 0.08, 0.08)
+        result = msi.localize(epochs, grid_forward("eeg"), false_alarm=0.2)
+        found.append((result.to_data_frame()["p_value"] <= 0.2).any())
+    assert 0.1 <= np.mean(found) <= 0.27
+
+
 def test_flips_that_cannot_reach_the_rate_give_their_lowest_p_value():
     case = trial_case(n_trials=10, positions=PLACES[:1], waveforms=[2e-6 * bump(0.05)])
     result = case.solve(false_alarm=0.001)

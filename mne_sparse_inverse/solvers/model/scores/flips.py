@@ -25,7 +25,6 @@ ALIKE = 0.7  # a filter that shares half of its power with a source's is that so
 # tuning seeds and on subsets of the bank's people.
 OWN = 0.5
 PERIODS = (1, 3, 9, 27)  # of the window, over which the test steps down; a cost limit
-N_SLOW = 2  # of a trial's cosines: those that its neighbours may share
 
 
 class Flips:
@@ -208,14 +207,13 @@ class Flips:
 def _blocks(trials: Trials, white: np.ndarray) -> np.ndarray:
     """Mark the trials that share a sign, (n_blocks, n_trials).
 
-    Those are trials that overlap, and neighbours whose slow noise is correlated.
+    Those are trials that overlap, and neighbours whose means are correlated.
     """
     labels = np.arange(len(trials)) if trials.blocks is None else trials.blocks
     members = 1.0 * (labels == np.unique(labels)[:, None])
     if trials.are_people:
         return members
-    slow = white[..., :N_SLOW].reshape(len(white), -1)
-    shares = trials.loads**2
+    slow, shares = white[..., 0], trials.loads**2
     series = members @ (slow - np.outer(shares / shares.sum(), slow.sum(axis=0)))
     count = min(len(members) // block_size(series), MAX_BLOCKS)
     joined = in_blocks(len(members), count)
