@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -78,11 +79,11 @@ def test_evidence_is_the_integral_over_moments_and_places():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_crowd_is_reported_as_diffuse_and_not_as_sources(seed):
+def test_a_crowd_is_not_reported_as_sources(seed):
     case = crowded(0.2, seed=seed)
     result = case.solve(**WINDOW)
     assert_finds(result, case.positions, 0.015)
-    assert result.diagnostics["regions"] and 10 < result.diffuse < 35
+    assert result.diagnostics["regions"]
     peaks = np.abs(result.apply(case.evoked.copy().crop(**WINDOW))).max(axis=1)
     assert_allclose(1e9 * peaks, result.to_data_frame()["amplitude_nAm"])
 
@@ -104,7 +105,19 @@ def test_one_side_seldom_gains_a_mirror_image():
     cases = [crowded(0.2, MOTOR, [[0, 1, 0.3]], [0.1], seed) for seed in range(6)]
     results = [case.solve(**WINDOW) for case in cases]
     assert sum(r.to_data_frame()["pair"].notna().any() for r in results) <= 1
-    assert max(result.diffuse for result in results) < 30
+
+
+def test_diffuse_follows_the_share_that_the_crowd_has_in_the_window():
+    is_in, ratios = (TIMES >= WINDOW["tmin"]) & (TIMES <= WINDOW["tmax"]), []
+    for scene, seed in product([(), (MOTOR, [[0, 1, 0.3]], [0.1])], range(6)):
+        case, clean = (crowded(share, *scene, seed=seed) for share in (0.2, 0))
+        crowd, whole = (
+            data[:, is_in].var(axis=0).sum()
+            for data in (case.evoked.data - clean.evoked.data, case.evoked.data)
+        )
+        ratios.append(case.solve(**WINDOW).diffuse / (100 * crowd / whole))
+    assert 0.8 < np.median(ratios) < 1.25
+    assert 0.4 < min(ratios) and max(ratios) < 2.5
 
 
 @pytest.mark.parametrize("share", [0, 0.2])
