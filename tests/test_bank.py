@@ -4,11 +4,11 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.spatial.distance import cdist
+from numpy.testing import assert_allclose
 
 import mne_sparse_inverse as msi
 from benchmarks.analyses import in_mni
-from benchmarks.bank import BANK, FOUND, as_average, halves
+from benchmarks.bank import BANK, as_average, halves
 from scenes import run
 
 pytestmark = pytest.mark.usefixtures("data_path")
@@ -76,7 +76,9 @@ def test_no_loud_average_is_called_noise():
 
 @pytest.mark.parametrize("window", [WORDS.options, {}], ids=["P1", "no window"])
 def test_an_electrode_that_drifts_is_named_and_hides_nothing(window):
-    result = as_average(WORDS.read()[:10], WORDS.forward, **window)
+    evoked = mne.grand_average(WORDS.read()[:10])
+    result = msi.localize(evoked, WORDS.forward, **window)
     assert "Oz" in result.notes["sensors"] and len(result.positions)
-    if window:
-        assert cdist(in_mni(result), WORDS.generators).min() < FOUND
+    evoked.info["bads"] = ["Oz"]
+    marked = msi.localize(evoked, WORDS.forward, **window)
+    assert_allclose(result.positions, marked.positions, atol=0.002)
