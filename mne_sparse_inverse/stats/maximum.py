@@ -44,20 +44,22 @@ class MaximumTest:
     ) -> float:
         """Test a value of each kind; by default the recording's maxima.
 
-        If the values lie ``within`` some parts, the test steps down: other parts that
-        pass leave the search, since their effect would inflate the replicates.
+        ``within`` holds the indices of the parts in which the values lie. Then the test
+        steps down: other parts that pass leave, since they inflate the replicates.
         """
         values = self.recorded if values is None else values
         left, floor = np.ones(self._maxima.shape[2], bool), 0.0
+        if within is None:
+            return self._tested(values, left)
         while True:
             p_value = self._tested(values, left)
-            others = [] if within is None else list(np.flatnonzero(left & ~within))
+            others = np.setdiff1d(np.flatnonzero(left), within)
             rivals = [self._tested(self._maxima[:, 0, k], left) for k in others]
             lowest = min(rivals, default=1.0)
             if lowest >= p_value or lowest > self.resampling.level:
                 return max(p_value, floor)
             floor = max(floor, lowest)
-            left[[k for k, p in zip(others, rivals) if p <= floor]] = False
+            left[others[np.less_equal(rivals, floor)]] = False
 
     def threshold(self, kind: int) -> float:
         """Return about the least value of one kind that passes, after a test has."""
@@ -71,10 +73,8 @@ class MaximumTest:
             share, done = self._share(values, parts), self._maxima.shape[1]
             if done == len(rows) or self._is_settled(share):
                 return share
-            batches = (
-                rows[k : k + BATCH]
-                for k in range(done, len(rows), BATCH)[: done // BATCH]
-            )
+            starts = range(done, min(2 * done, len(rows)), BATCH)
+            batches = (rows[start : start + BATCH] for start in starts)
             self._maxima = np.hstack([self._maxima, *map(self.statistic, batches)])
 
     def _share(self, values: np.ndarray, parts: np.ndarray | slice) -> float:
@@ -89,9 +89,8 @@ class MaximumTest:
             ordered, every = np.sort(kind), np.append(value, kind)
             ranks = np.searchsorted(ordered, every - ROUNDING * np.abs(every))
             low, middle = ordered[[len(kind) // 4, (len(kind) - 1) // 2]]
-            excess = (ordered[ranks.clip(max=len(kind) - 1)] - middle) / (
-                middle - low + 1
-            )
+            reached = ordered[ranks.clip(max=len(kind) - 1)]
+            excess = (reached - middle) / (middle - low + 1)
             scores = np.maximum(scores, ranks + np.arctan(excess) / np.pi)
         return float(np.mean(scores[1:] >= scores[0]))
 

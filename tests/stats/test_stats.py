@@ -70,7 +70,7 @@ def test_kinds_of_any_scale_share_the_rate_and_keep_their_power():
 def test_a_strong_effect_elsewhere_hides_a_weak_one_until_the_test_steps_down():
     values = np.random.default_rng(0).normal([50, 2], 1, (12, 2))
     test = MaximumTest(lambda rows: np.abs(rows @ values)[None], sign_flips(12, 0.01))
-    weak, within = np.abs(values[:, 1:].sum(axis=0)), np.array([False, True])
+    weak, within = np.abs(values[:, 1:].sum(axis=0)), np.array([1])
     assert test.p_value(weak) > 0.5 and test.p_value(weak, within) < 0.002
 
 

@@ -108,7 +108,7 @@ def test_one_side_seldom_gains_a_mirror_image():
 
 
 def test_diffuse_follows_the_share_that_the_crowd_has_in_the_window():
-    is_in, ratios = (TIMES >= WINDOW["tmin"]) & (TIMES <= WINDOW["tmax"]), []
+    is_in, ratios = (WINDOW["tmin"] <= TIMES) & (WINDOW["tmax"] >= TIMES), []
     for scene, seed in product([(), (MOTOR, [[0, 1, 0.3]], [0.1])], range(6)):
         case, clean = (crowded(share, *scene, seed=seed) for share in (0.2, 0))
         crowd, whole = (
@@ -117,7 +117,7 @@ def test_diffuse_follows_the_share_that_the_crowd_has_in_the_window():
         )
         ratios.append(case.solve(**WINDOW).diffuse / (100 * crowd / whole))
     assert 0.8 < np.median(ratios) < 1.25
-    assert 0.4 < min(ratios) and max(ratios) < 2.5
+    assert min(ratios) > 0.4 and max(ratios) < 2.5
 
 
 @pytest.mark.parametrize("share", [0, 0.2])

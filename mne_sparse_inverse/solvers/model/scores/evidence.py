@@ -26,7 +26,9 @@ from .tiles import best_scores, within_span
 # ongoing suite's tuning runs.
 HEAVY = 0.2
 MAX_STRETCHES = 100  # behind a tail; a cost limit
-OWNS = 0.3  # of the power of a map: a source that explains more gets its score
+# An average's first source gets the score of a map if it explains this share of its
+# power. A plain guess: one region of a crowded response explains less than half.
+OWNS = 0.3
 
 
 class Evidence:

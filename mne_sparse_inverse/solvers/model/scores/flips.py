@@ -24,6 +24,7 @@ ALIKE = 0.7  # a filter that shares half of its power with a source's is that so
 # People differ most at a response's peak. Chosen by trial, on the textbook suite's
 # tuning seeds and on subsets of the bank's people.
 OWN = 0.5
+NO_SCORE = -1e3  # lower than any
 PERIODS = (1, 3, 9, 27)  # of the window, over which the test steps down; a cost limit
 
 
@@ -91,9 +92,7 @@ class Flips:
             def maxima(rows: np.ndarray) -> np.ndarray:
                 if self._rival is None:
                     return scan(rows)
-                return np.vstack(
-                    [scan(rows), self._rival(rows).repeat(sum(PERIODS), 2)]
-                )
+                return _joined(scan(rows), self._rival(rows))
 
             if len(self._tests) >= MAX_KEPT:  # the first is needed again and again
                 del self._tests[list(self._tests)[1]]
@@ -120,7 +119,8 @@ class Flips:
         if span is None:
             return test.p_value(values)
         start, stop = np.divide([span.start, span.stop], self._sums.shape[2])
-        return test.p_value(values, periods_of(start, stop, PERIODS))
+        within = np.flatnonzero(periods_of(start, stop, PERIODS))
+        return test.p_value(values, within)
 
     def p_value_at(
         self, field: np.ndarray, others: np.ndarray, span: slice | None
@@ -202,6 +202,13 @@ class Flips:
             )
 
         return scores
+
+
+def _joined(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """Add a rival's maxima as a further kind, and as a further part of the search."""
+    both = np.full(np.add(ours.shape, [1, 0, 1]), NO_SCORE)
+    both[:-1, :, :-1], both[-1:, :, -1:] = ours, theirs
+    return both
 
 
 def _blocks(trials: Trials, white: np.ndarray) -> np.ndarray:
