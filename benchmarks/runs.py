@@ -59,7 +59,7 @@ def store_runs(runs: list[dict]) -> None:
 def _state(method: str) -> str:
     """Digest the code that a method's result depends on."""
     folders = ["simulation"] + (
-        [] if method in PEERS else ["noise", "inputs", "solvers", "methods"]
+        [] if method in PEERS else ["stats", "noise", "inputs", "solvers", "methods"]
     )
     root, here = Path(msi.__file__).parent, Path(__file__).parent
     files = [path for name in folders for path in sorted((root / name).rglob("*.py"))]
