@@ -82,12 +82,14 @@ class Flips:
         self._levels = np.sqrt(divisor / len(white))[:, None, None]
         is_few = self.resampling.level * len(self.resampling.rows) < 2
         self._is_plain = trials.are_people and is_few
-        self._tests: dict[bytes, MaximumTest] = {}
+        self._tests: dict[tuple, MaximumTest] = {}
 
-    def test(self, stronger: np.ndarray) -> MaximumTest:
-        """Return the test of what some fields leave."""
-        if (key := stronger.tobytes()) not in self._tests:
-            scan = self._statistic(self._scanned(stronger), None, PERIODS)
+    def test(
+        self, stronger: np.ndarray, periods: tuple[int, ...] = (1,)
+    ) -> MaximumTest:
+        """Return the test of what some fields leave, in periods of the window."""
+        if (key := (stronger.tobytes(), periods)) not in self._tests:
+            scan = self._statistic(self._scanned(stronger), None, periods)
 
             def maxima(rows: np.ndarray) -> np.ndarray:
                 if self._rival is None:
@@ -106,7 +108,7 @@ class Flips:
 
         Those are the best of many places, so the source may move and turn a little too.
         """
-        test = self.test(stronger)
+        test = self.test(stronger) if span is None else self.test(stronger, PERIODS)
         values = np.full(len(test.recorded), -np.inf)
         own = self._filters(self._whitener @ fields.T, stronger)
         kinds = [
