@@ -6,8 +6,9 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..noise.trials import MIN_TRIALS
 from .channels import examples, match_names
-from .fourier import read_spectrum, segment_length
+from .fourier import SEGMENT, read_spectrum, segment_length
 from .recording import Recording, find_baseline, find_samples
 
 MIN_UNITS = 2  # in each set, to show how power varies
@@ -71,7 +72,13 @@ def read_sets(
             f"{counts[1]} of {name}. Give more epochs or a longer recording; for one "
             "stretch, give an Evoked."
         )
-    return Sets(ours.inside, columns, (ours.units, theirs.units), name)
+    together = 1
+    if any(isinstance(each, mne.io.BaseRaw) for each in (inst, other)):
+        # A rhythm's bursts outlast short segments, so both sets get units of 2 s.
+        wanted = round(SEGMENT * inst.info["sfreq"] / lengths[0])
+        together = max(min(wanted, min(counts) // MIN_TRIALS), 1)
+    units = ours.units // together, theirs.units // together
+    return Sets(ours.inside, columns, units, name)
 
 
 def _mains(inst: Recording, band: tuple[float, float]) -> np.ndarray:

@@ -69,14 +69,10 @@ def _log_power(
 
 
 def _in_blocks(sets: list[np.ndarray]) -> list[np.ndarray]:
-    """Average neighbours if their power is correlated, as many in both sets.
-
-    A rhythm's power lasts far longer than that of the typical filter, so the blocks
-    are as long as they can be.
-    """
+    """Average neighbours whose power is correlated, as many in one set as the other."""
     relative = (logs - logs.mean(axis=1, keepdims=True) for logs in sets)
-    are_tied = any(block_size(logs - logs.mean(axis=0)) > 1 for logs in relative)
-    size = max(are_tied * min(map(len, sets)) // MIN_BLOCKS, 1)
+    size = max(block_size(logs - logs.mean(axis=0)) for logs in relative)
+    size = max(min(size, min(map(len, sets)) // MIN_BLOCKS), 1)
     return [_means(x, in_blocks(len(x), len(x) // size)) for x in sets]
 
 
