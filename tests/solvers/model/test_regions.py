@@ -79,11 +79,11 @@ def test_evidence_is_the_integral_over_moments_and_places():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_crowd_is_not_reported_as_sources(seed):
+def test_a_crowd_is_reported_as_diffuse_and_not_as_sources(seed):
     case = crowded(0.2, seed=seed)
     result = case.solve(**WINDOW)
     assert_finds(result, case.positions, 0.015)
-    assert result.diagnostics["regions"]
+    assert result.diagnostics["regions"] and 7 < result.diffuse < 45
     peaks = np.abs(result.apply(case.evoked.copy().crop(**WINDOW))).max(axis=1)
     assert_allclose(1e9 * peaks, result.to_data_frame()["amplitude_nAm"])
 
@@ -98,6 +98,13 @@ def test_dipoles_stay_where_there_is_no_crowd():
 def test_only_the_automatic_method_estimates_the_diffuse_share():
     assert crowded(0.2).solve("rap_music", **WINDOW).diffuse is None
     assert crowded(0).solve(tmin=0.3).diffuse is None  # there is no source
+
+
+def test_one_side_stays_one_side():
+    case = crowded(0.2, MOTOR, [[0, 1, 0.3]], [0.1])
+    result = case.solve(**WINDOW)
+    assert_finds(result, case.positions, 0.02)
+    assert result.to_data_frame()["pair"].isna().all()
 
 
 def test_one_side_seldom_gains_a_mirror_image():
