@@ -60,8 +60,9 @@ def gather(
         sums += model.shared[rank, :, None, None] * trial
         if (k := places.get(rank)) is not None:
             values[groups[k]] += factors[k] * trial
-    for group, shares in zip(groups, factors[:, None] * model.shares[bears]):
-        values[group] += np.tensordot(shares, sums, 1)
+    if len(sums):
+        for group, shares in zip(groups, factors[:, None] * model.shares[bears]):
+            values[group] += np.tensordot(shares, sums, 1)
     is_grouped = len(ranks) > most
     return Gathered(
         values, None if is_grouped else ranks, joint / size if design else None

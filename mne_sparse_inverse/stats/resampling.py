@@ -7,8 +7,8 @@ from math import ceil, comb, log2
 import numpy as np
 
 # Replicates: enough for five beyond the threshold, within these cost limits. Up to
-# about twice as many are enumerated, so that twelve people get all of their 2,048.
-FEWEST, MOST, BEYOND, ENUMERATED = 1000, 20_000, 5, 2.1
+# about four times as many are enumerated, so that twelve people get all of their 2,048.
+FEWEST, MOST, BEYOND, ENUMERATED = 500, 20_000, 5, 4.1
 MIN_BLOCKS = 8  # their 128 patterns of signs reach a rate of 1%
 LEFT_OUT = 0.1  # of the variance: what neighbours in different blocks may still share
 
@@ -90,4 +90,4 @@ def in_blocks(n_units: int, n_blocks: int) -> np.ndarray:
 
 def _count(n_possible: int, rate: float) -> int:
     count = int(np.clip(np.ceil(BEYOND / rate), FEWEST, MOST))
-    return n_possible if n_possible <= ENUMERATED * count else count
+    return n_possible if n_possible <= max(count, ENUMERATED * FEWEST) else count

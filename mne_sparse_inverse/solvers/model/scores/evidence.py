@@ -87,7 +87,7 @@ class Evidence:
             return tail
         stretches = sliding_window_view(baseline, n_times, axis=1)[:, ::n_times]
         cosines = dct(stretches[:, -MAX_STRETCHES:], norm="ortho").T
-        fields = thinned(activity.probes.fields, 8 * n_times)
+        fields = thinned(activity.probes.fields, 4 * n_times)
         variances = self._factors(fields) * activity.spectra.divisor
         scores = scan_probes(fields, cosines, variances.T[:, None] ** -0.5)
         # A fit searches more dipoles than these probes.

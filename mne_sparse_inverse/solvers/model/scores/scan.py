@@ -9,7 +9,7 @@ from .tiles import best_scores
 # other, and ten orientations at a place.
 N_PLACES, N_ORIENTATIONS = 1000, 10
 EXPLORE = 0.5  # the false-alarm rate at which a search goes on; the test comes later
-MAX_VALUES = 2**24  # of probes times samples times flips that are scanned; cost limit
+MAX_VALUES = 2**23  # of probes times samples times flips that are scanned; cost limit
 BATCH = 2**17  # values at a time, which fit a processor's cache
 
 
