@@ -82,3 +82,19 @@ def test_an_electrode_that_drifts_is_named_and_hides_nothing(window):
     evoked.info["bads"] = ["Oz"]
     marked = msi.localize(evoked, WORDS.forward, **window)
     assert_allclose(result.positions, marked.positions, atol=0.002)
+
+
+@pytest.mark.parametrize("response", [ADULTS, PICTURES], ids=["sounds", "pictures"])
+def test_that_drift_in_another_study_leaves_the_generators_in_place(response):
+    evoked, drifting = mne.grand_average(response.read()), WORDS.read()[0]
+    drift = np.interp(evoked.times, drifting.times, drifting.get_data("Oz")[0])
+    evoked.data[evoked.ch_names.index("Oz")] += drift
+    result = msi.localize(evoked.apply_baseline(), response.forward, **response.options)
+    assert "Oz" in result.notes["sensors"]
+    assert response.is_right(in_mni(result))
+
+
+def test_dipoles_that_likelier_regions_contradict_are_called_vague():
+    evoked = mne.grand_average(WORDS.read()[:10])
+    result = msi.localize(evoked, WORDS.forward, **WORDS.options)
+    assert "Distant places fit about alike" in result.notes["widespread"]

@@ -82,6 +82,11 @@ class Noise:
     tail: Tail | None = None  # of its best score; likewise
 
     @property
+    def is_of_people(self) -> bool:
+        """Whether it is the scatter of a group's people."""
+        return self.trials is not None and self.trials.are_people
+
+    @property
     def thinness(self) -> float:
         """0 for a covariance of many samples; 1 for fewer than it has dimensions."""
         return min(len(self.whitening.whitener) / self.n_independent, 1)

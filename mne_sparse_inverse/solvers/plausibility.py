@@ -116,8 +116,8 @@ def is_widespread(problem: Problem, source: Source, has_eeg: bool) -> bool:
 
 
 def is_vague(source: Source) -> bool:
-    """Tell whether a region's place is spread over more than one lobe."""
-    if source.span is None or source.covariance is None:
+    """Tell whether a source's place is spread over more than one lobe."""
+    if source.covariance is None:
         return False
     return bool(np.linalg.eigvalsh(source.covariance)[-1] > VAGUE**2)
 

@@ -13,14 +13,14 @@ from ...noise.algebra import reciprocal
 from ..model.components import find_components
 from ..model.diffuse import Background, Share
 from ..model.probability import Model
-from ..model.regions import Regions
+from ..model.regions import Region, Regions
 from ..plausibility import STRONGEST
 from ..solution import Solution
 from .dipole_search import dipole_search
 from .guidance import Guide
 from .pairs import with_mirrored_signs
 from .position_posterior import Cortex
-from .region_search import fit_component, region_solution
+from .region_search import Component, fit_component, region_solution
 
 # Log odds of diffuse activity, chosen by trial on the suites' tuning seeds and on the
 # first half of each study's people. Regions need the first beside the dipoles, and the
@@ -50,7 +50,8 @@ def automatic_search(
         share = _left_by(model, background, spans[0], solution)
         solution = replace(solution, diffuse=share.held if share else None)
         if _may_be_regions(model, guide, solution):
-            regions = _regions(model, background, spans, share, max_sources)
+            regions, rivals = _regions(model, background, spans, share, max_sources)
+            solution = _in_doubt(solution, rivals)
             if regions and n_sources in (None, len(regions.sources)):
                 decided = {"n_sources": len(regions.sources), "model_error": None}
                 options = solution.options | decided | {"regions": True}
@@ -111,30 +112,49 @@ def _regions(
     spans: list[slice],
     left: Share | None,
     max_sources: int,
-) -> Solution | None:
-    """Fit regions to each component, unless the dipoles are the better answer."""
+) -> tuple[Solution | None, list[Region]]:
+    """Fit regions to each component, unless the dipoles are the better answer.
+
+    Also return the regions that are as likely as the dipoles, but fail the test.
+    """
     is_template = model.prior.to_template is not None
 
     def granted(spans: list[slice]) -> float:
         n_filled = sum(span.stop - span.start for span in spans)
         return ON_TEMPLATE * is_template * n_filled / model.problem.data.shape[1]
 
+    def are_likely(components: list[Component]) -> bool:
+        odds = granted([each.maps.span for each in components])
+        return not left or (
+            left.over_clean + odds >= BESIDE_DIPOLES
+            and sum(each.share.over_sparse for each in components) + odds
+            >= BESIDE_REGIONS
+        )
+
     if left and left.over_clean + granted(spans) < BESIDE_DIPOLES:
-        return None
+        return None, []
     regions = Regions(background, model.prior)
     if not regions.kinds or max(regions.kinds) > max_sources:
-        return None
-    components = [fit_component(regions, model.gain, span) for span in spans]
-    components = [each for each in components if each.regions]
-    if not components:
-        return None
-    odds = granted([each.maps.span for each in components])
+        return None, []
+    fitted = [fit_component(regions, model.gain, span) for span in spans]
+    if not (passed := [each for each in fitted if each.regions]):
+        return None, [r for each in fitted for r in each.failed] * are_likely(fitted)
     # Dipoles avoid the fields in which people differ, so they settle no doubt there.
-    is_group = model.problem.noise.steady is not None
-    if left and (
-        left.over_clean + odds < BESIDE_DIPOLES
-        or sum(each.share.over_sparse for each in components) + odds < BESIDE_REGIONS
-        or (all(each.regions[0].mass < TORN for each in components) and not is_group)
-    ):
-        return None
-    return region_solution(regions, model.gain, components, max_sources)
+    is_torn = not model.problem.noise.is_of_people and all(
+        each.regions[0].mass < TORN for each in passed
+    )
+    if not are_likely(passed) or (left and is_torn):
+        return None, []
+    return region_solution(regions, model.gain, passed, max_sources), []
+
+
+def _in_doubt(dipoles: Solution, rivals: list[Region]) -> Solution:
+    """Widen each dipole's uncertainty, as if the nearest rival were equally likely."""
+    if not rivals:
+        return dipoles
+    places, sources = np.vstack([region.positions for region in rivals]), []
+    for source in dipoles.sources:
+        offset = min(places - source.position, key=np.linalg.norm)
+        spread = source.covariance + np.outer(offset, offset) / 2
+        sources.append(replace(source, covariance=spread))
+    return replace(dipoles, sources=sources)

@@ -29,6 +29,7 @@ class Component:
     regions: list[Region]
     p_values: list[np.ndarray]  # of each region's sides
     share: Share
+    failed: tuple[Region, ...] = ()  # the best ones, if none passes
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +54,8 @@ def fit_component(regions: Regions, gain: Gain, span: slice) -> Component:
         wholes = evidence.p_values(leading, fields, span)
         passes = wholes <= evidence.level
         if not passes.any():
-            return Component(
-                maps, [], [], regions.background.share(maps, summed(found))
-            )
+            share = regions.background.share(maps, summed(found))
+            return Component(maps, [], [], share, tuple(found))
         if not passes.all():
             found = regions.placed(maps, regions.find(maps, len(found) - 1))
             continue
