@@ -10,6 +10,7 @@ from .analyses.epochs import localize_epochs
 from .analyses.group import localize_group
 from .analyses.ica import localize_ica
 from .heads import make_forward
+from .jobs.batch import run_batch
 from .methods.controlled_support import controlled_support
 from .methods.dipole_search import dipole_search
 from .methods.eigenspace_beamformer import eigenspace_beamformer
@@ -23,7 +24,6 @@ from .methods.rap_music import rap_music
 from .methods.registry import METHODS
 from .methods.saffire import saffire
 from .results.localization import Localization, read_localization
-from .studies.study import run_batch
 
 __version__ = version("mne-sparse-inverse")
 

@@ -25,8 +25,8 @@ MAY_IMPORT = {
     "heads": {"fsaverage"},
     "simulation": {"heads"},
     "files": {"heads", "results"},
-    "studies": {"files", "analyses", "methods", "viz"},
-    "commands": {"studies"},
+    "jobs": {"files", "analyses", "methods", "viz"},
+    "commands": {"jobs"},
 }
 FAMILIES = {"imaging", "scanning", "fitting", "tracking"}
 

@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    """Run the study, and fail if any job did."""
+    """Run the batch, and fail if any job did."""
     jobs = msi.run_batch(
         arguments.manifest,
         arguments.out,

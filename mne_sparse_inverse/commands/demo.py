@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import mne_sparse_inverse as msi
 
-from ..studies.writing import check_folder, write_outputs
+from ..jobs.writing import check_folder, write_outputs
 from .options import add_method
 
 

@@ -3,12 +3,12 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..studies.job import Job
-from ..studies.loading import load
-from ..studies.messages import doing
-from ..studies.settings import check_setting, parse_value, split_setting
-from ..studies.solving import solve
-from ..studies.writing import check_folder, write_outputs
+from ..jobs.job import Job
+from ..jobs.loading import load
+from ..jobs.messages import doing
+from ..jobs.settings import check_setting, parse_value, split_setting
+from ..jobs.solving import solve
+from ..jobs.writing import check_folder, write_outputs
 from .options import add_job, given_fields
 from .text import format_result, notes_unlogged
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 import mne_sparse_inverse as msi
 
-from ..studies.messages import MISTAKES, collect_warnings, one_line
+from ..jobs.messages import MISTAKES, collect_warnings, one_line
 from . import batch, demo, localize
 
 PROGRAM = "mne-sparse-inverse"

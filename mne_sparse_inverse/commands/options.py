@@ -7,8 +7,8 @@ from typing import Any
 
 import mne_sparse_inverse as msi
 
-from ..studies.job import Job, read_mask
-from ..studies.settings import parse_value
+from ..jobs.job import Job, read_mask
+from ..jobs.settings import parse_value
 
 NAMES: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "NAME"}
 COLUMNS: dict[str, Any] = NAMES | {"metavar": "COLUMN"}

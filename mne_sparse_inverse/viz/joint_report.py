@@ -1,4 +1,4 @@
-"""The HTML report of many epochs or components, and a study's shared parts."""
+"""The HTML report of many epochs or components, and a batch's shared parts."""
 
 from collections import Counter
 from dataclasses import replace
@@ -88,7 +88,7 @@ def make_joint_report(
 def add_group(
     report: "mne.Report", result: "Localization", title: str, link: str
 ) -> None:
-    """Add a group's table and figure to a study's report."""
+    """Add a group's table and figure to a batch's report."""
     table = sources_html(result.to_data_frame(subject="fsaverage")) + facts_html(
         result.notes
     )

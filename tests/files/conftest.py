@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from mne_sparse_inverse.commands.localize import make_job
 from mne_sparse_inverse.commands.main import make_parser
-from mne_sparse_inverse.studies.solving import solve
+from mne_sparse_inverse.jobs.solving import solve
 
 WINDOW = ("--tmin", 0.021, "--tmax", 0.026)
 

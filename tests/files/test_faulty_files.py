@@ -17,7 +17,7 @@ from mne_sparse_inverse.files.formats import kit_markers, main_file, read_any
 from mne_sparse_inverse.files.montages import place_electrodes
 from mne_sparse_inverse.files.opening import read_file, read_ica
 from mne_sparse_inverse.heads.standard import standard_positions
-from mne_sparse_inverse.studies.messages import doing
+from mne_sparse_inverse.jobs.messages import doing
 from scenes import (
     CENTRE,
     PLACES,

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_sparse_inverse as msi
-from mne_sparse_inverse.studies.writing import write_outputs
+from mne_sparse_inverse.jobs.writing import write_outputs
 from scenes import cortical_case, grid_forward, make_case, trial_case
 
 FLAGS = """headless disable-gpu disable-quic no-first-run disable-background-networking

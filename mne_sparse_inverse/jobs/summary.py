@@ -43,7 +43,7 @@ LAST_COLUMNS = [
 def write_summary(
     ended: list[tuple[Entry, Outcome]], groups: list[Group], folder: Path
 ) -> "pd.DataFrame":
-    """Write the study's files, and return the table of jobs."""
+    """Write the batch's files, and return the table of jobs."""
     import pandas as pd
 
     rows, sources = [], []
@@ -127,7 +127,7 @@ def _report(
     clusters: "pd.DataFrame",
     groups: list[Group],
 ) -> "mne.Report":
-    report = mne.Report(title="Source localization of a study")
+    report = mne.Report(title="Source localization of a batch")
     for group in groups:
         _add_group(report, group)
     counts = (f"{n} {status}" for status, n in jobs["status"].value_counts().items())

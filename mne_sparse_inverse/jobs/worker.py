@@ -1,4 +1,4 @@
-"""One job of a study: skipped if it is finished, else done and put in place whole."""
+"""One job of a batch: skipped if it is finished, else done and put in place whole."""
 
 import json
 import threading
@@ -27,7 +27,7 @@ from .stamps import fingerprint
 from .writing import write_files
 
 STAMP = "job.json"
-FORWARDS = "forwards"  # the study's folder of the forward models that its jobs built
+FORWARDS = "forwards"  # the batch's folder of the forward models that its jobs built
 # Warning filters, MNE's log level and BLAS limits belong to the whole process.
 ONE_AT_A_TIME = threading.Lock()
 
@@ -44,7 +44,7 @@ class Outcome:
 
 
 def work(entry: Entry, out: Path) -> Outcome:
-    """Run a job on one thread. No failure of its own stops the study."""
+    """Run a job on one thread. No failure of its own stops the batch."""
     with ONE_AT_A_TIME, threadpool_limits(1), mne.use_log_level("warning"):
         try:
             return _work(entry, out / entry.name)

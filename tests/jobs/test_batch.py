@@ -141,7 +141,7 @@ def test_study_is_completed_after_kill_9(study, victim):
 
 
 def test_absent_scheduler_is_a_clear_error(study, monkeypatch):
-    monkeypatch.setattr("mne_sparse_inverse.studies.study.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("mne_sparse_inverse.jobs.batch.CONNECT_SECONDS", 0.5)
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
         address = cluster.scheduler_address
     with pytest.raises(OSError, match="No Dask scheduler answers"):
@@ -152,7 +152,7 @@ def test_jobs_wait_for_a_cluster_that_starts_empty(study, monkeypatch):
     def fail(job):
         raise AssertionError("a job ran in the submitting process")
 
-    monkeypatch.setattr("mne_sparse_inverse.studies.worker.solve", fail)
+    monkeypatch.setattr("mne_sparse_inverse.jobs.worker.solve", fail)
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=0, **options) as cluster:
         cluster.adapt(minimum=0, maximum=1, interval="100ms")

@@ -1,4 +1,4 @@
-"""The group of each condition of a study, after its jobs have ended."""
+"""The group of each condition of a batch, after its jobs have ended."""
 
 import re
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class Group:
     """How a condition's group ended."""
 
     condition: str
-    folder: str  # within the study's
+    folder: str  # within the batch's
     result: Localization | None
     message: str  # the cause, if it failed
 

@@ -1,7 +1,7 @@
 import pytest
 
 import mne_sparse_inverse as msi
-from mne_sparse_inverse.studies.manifest import read_manifest
+from mne_sparse_inverse.jobs.manifest import read_manifest
 
 PLAIN = (
     "recording\tcondition\tmethod\ttmin\tset\n"

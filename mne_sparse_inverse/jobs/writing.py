@@ -34,7 +34,7 @@ __all__ = ["check_folder", "write_files", "write_outputs"]
 
 @dataclass(frozen=True, eq=False)
 class Written:
-    """What a terminal or a study's summary shows of a job."""
+    """What a terminal or a batch's summary shows of a job."""
 
     table: "pd.DataFrame"
     notes: dict[str, str]

@@ -1,4 +1,4 @@
-"""A whole study, on local processes or a Dask cluster."""
+"""A batch of jobs, on local processes or a Dask cluster."""
 
 import shutil
 from collections.abc import Iterable
@@ -82,10 +82,10 @@ def run_batch(
     >>> scene = msi.simulation.simulate_scene(info, forward, min_peak=30, rng=0)
     >>> from pathlib import Path
     >>> scene.evoked.save("a-ave.fif")
-    >>> _ = Path("study.csv").write_text('''recording
+    >>> _ = Path("jobs.csv").write_text('''recording
     ... a-ave.fif''')
     >>> head = dict(subject="fsaverage", spacing=15)
-    >>> msi.run_batch("study.csv", "out", n_jobs=1, **head)["status"].tolist()
+    >>> msi.run_batch("jobs.csv", "out", n_jobs=1, **head)["status"].tolist()
     ['done']
     """
     if n_jobs is not None and not (
