@@ -61,6 +61,14 @@ class MaximumTest:
             floor = max(floor, lowest)
             left[others[np.less_equal(rivals, floor)]] = False
 
+    def p_values(self, values: np.ndarray) -> np.ndarray:
+        """Test many values of a single kind of statistic, against all replicates."""
+        self._resample(len(self.resampling.rows))
+        maxima = np.sort(self._maxima[0].max(axis=1))
+        values = np.minimum(values, self.recorded[0])
+        below = np.searchsorted(maxima, values - ROUNDING * np.abs(values))
+        return (len(maxima) - below) / len(maxima)
+
     def threshold(self, kind: int) -> float:
         """Return about the least value of one kind that passes, after a test has."""
         maxima = self._maxima[kind].max(axis=1)
@@ -68,14 +76,17 @@ class MaximumTest:
 
     def _tested(self, values: np.ndarray, parts: np.ndarray) -> float:
         """Resample to the end, or until failure is sure (Besag and Clifford)."""
-        rows = self.resampling.rows
         while True:
             share, done = self._share(values, parts), self._maxima.shape[1]
-            if done == len(rows) or self._is_settled(share):
+            if done == len(self.resampling.rows) or self._is_settled(share):
                 return share
-            starts = range(done, min(2 * done, len(rows)), BATCH)
-            batches = (rows[start : start + BATCH] for start in starts)
-            self._maxima = np.hstack([self._maxima, *map(self.statistic, batches)])
+            self._resample(2 * done)
+
+    def _resample(self, count: int) -> None:
+        rows = self.resampling.rows
+        starts = range(self._maxima.shape[1], min(count, len(rows)), BATCH)
+        batches = (rows[start : start + BATCH] for start in starts)
+        self._maxima = np.hstack([self._maxima, *map(self.statistic, batches)])
 
     def _share(self, values: np.ndarray, parts: np.ndarray | slice) -> float:
         """Return the share of the rows so far that reach some values.

@@ -1,14 +1,14 @@
 """Ways to make replicates of data in which there is no effect."""
 
+import itertools
 from dataclasses import dataclass
-from itertools import combinations
-from math import ceil, comb, log2
+from math import ceil, comb, factorial, log2
 
 import numpy as np
 
 # Replicates: enough for five beyond the threshold, within these cost limits. Up to
-# about four times as many are enumerated, so that twelve people get all of their 2,048.
-FEWEST, MOST, BEYOND, ENUMERATED = 500, 20_000, 5, 4.1
+# the last number, all are enumerated, which gives twelve people every pattern of signs.
+FEWEST, MOST, BEYOND, ENUMERATED = 1000, 20_000, 5, 2048
 MIN_BLOCKS = 8  # their 128 patterns of signs reach a rate of 1%
 LEFT_OUT = 0.1  # of the variance: what neighbours in different blocks may still share
 
@@ -27,13 +27,13 @@ class Resampling:
         return max(self.rate, 1 / len(self.rows))
 
 
-def sign_flips(n_units: int, rate: float) -> Resampling:
+def sign_flips(n_units: int, rate: float, fewest: int = FEWEST) -> Resampling:
     """Flip the units' signs, which is exact if each is symmetric about zero.
 
     The units may differ in their variance. The last keeps its sign, since opposite
     patterns give a two-sided statistic the same value.
     """
-    rng, count = np.random.default_rng(0), _count(2 ** (n_units - 1), rate)
+    rng, count = np.random.default_rng(0), _count(2 ** (n_units - 1), rate, fewest)
     if n_units > 32:
         flipped = rng.integers(2, size=(count - 1, n_units))
     else:
@@ -58,12 +58,33 @@ def permutations(n_first: int, n_second: int, rate: float) -> Resampling:
     rows = np.tile(np.arange(total) < n_first, (_count(n_possible, rate), 1))
     rng = np.random.default_rng(0)
     if len(rows) == n_possible:
-        chosen = list(combinations(range(fixed, total), n_first - fixed))
+        chosen = list(itertools.combinations(range(fixed, total), n_first - fixed))
         rows[:, fixed:] = False
         np.put_along_axis(rows, np.array(chosen, int), True, axis=1)
         rng.shuffle(rows[1:])
     else:
         rows[1:, fixed:] = rng.permuted(rows[1:, fixed:], axis=1)
+    return Resampling(rows, "permutations", rate)
+
+
+def shuffles(design: np.ndarray, rate: float) -> Resampling:
+    """Deal the rows of a design anew to the units. A replicate lists each unit's row.
+
+    A design of two sets is relabelled, so that no replicate repeats another in effect.
+    """
+    kinds = np.unique(design, axis=0, return_inverse=True)[1].ravel()
+    if kinds.max() == 1:
+        order = np.argsort(kinds, kind="stable")
+        n_first, n_second = np.bincount(kinds).tolist()
+        labels = permutations(n_first, n_second, rate).rows
+        dealt = order[np.argsort(np.argsort(~labels, kind="stable"))]
+        return Resampling(dealt[:, np.argsort(order)], "permutations", rate)
+    n_possible = factorial(len(design))
+    rows = np.tile(np.arange(len(design)), (_count(n_possible, rate), 1))
+    if len(rows) == n_possible:
+        rows = np.array(list(itertools.permutations(rows[0])))
+    else:
+        rows[1:] = np.random.default_rng(0).permuted(rows[1:], axis=1)
     return Resampling(rows, "permutations", rate)
 
 
@@ -88,6 +109,6 @@ def in_blocks(n_units: int, n_blocks: int) -> np.ndarray:
     return np.arange(n_units) * n_blocks // n_units
 
 
-def _count(n_possible: int, rate: float) -> int:
-    count = int(np.clip(np.ceil(BEYOND / rate), FEWEST, MOST))
-    return n_possible if n_possible <= max(count, ENUMERATED * FEWEST) else count
+def _count(n_possible: int, rate: float, fewest: int = FEWEST) -> int:
+    count = int(np.clip(np.ceil(BEYOND / rate), fewest, MOST))
+    return n_possible if n_possible <= max(count, ENUMERATED) else count

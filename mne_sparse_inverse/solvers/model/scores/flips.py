@@ -12,11 +12,12 @@ from ....noise.probes import probe_fields
 from ....noise.spectra import STOPBAND, band_labels
 from ....noise.trials import Trials, balanced, inverse_powers, rough_whitener
 from ....stats.maximum import MaximumTest, Statistic
-from ....stats.resampling import FEWEST, block_size, in_blocks, sign_flips
+from ....stats.resampling import block_size, in_blocks, sign_flips
 from .scan import thinned
 from .sensors import active_sample
-from .tiles import best_in, best_tile, octaves, periods_of
+from .tiles import best_in, best_tile, filled_octaves, octaves, periods_of
 
+N_FLIPS = 500  # at least, for each source; a cost limit
 N_BROAD = 100  # about so many probes get a broad filter too; a cost limit
 MAX_BLOCKS, MAX_KEPT = 64, 8  # of trials, and of tests with their filters; cost limits
 ALIKE = 0.7  # a filter that shares half of its power with a source's is that source's
@@ -24,6 +25,7 @@ ALIKE = 0.7  # a filter that shares half of its power with a source's is that so
 # People differ most at a response's peak. Chosen by trial, on the textbook suite's
 # tuning seeds and on subsets of the bank's people.
 OWN = 0.5
+EMPTY = 0.05  # of the stopband's level, in the power of a cosine; a cost limit
 NO_SCORE = -1e3  # lower than any
 PERIODS = (1, 3, 9, 27)  # of the window, over which the test steps down; a cost limit
 
@@ -61,7 +63,7 @@ class Flips:
         self._broaden = back.T @ back
         white = self._whitener @ parts[0]
         probes = probe_fields(gain @ self._whitener.T)
-        self._probes = thinned(probes, FEWEST * white.shape[2])
+        self._probes = thinned(probes, N_FLIPS * white.shape[2])
         self._step = max(len(self._probes) // N_BROAD, 1)
 
         metric = self._probes.T @ self._probes / len(self._probes)
@@ -77,9 +79,10 @@ class Flips:
             moments.append(samples @ samples.T / total)
         self._moments, self._trials, self._rival = np.array(moments), trials, rival
         self._blocks = _blocks(trials, white)
-        self._sums = np.tensordot(self._blocks, white, 1)
-        self.resampling = sign_flips(len(self._sums), rate)
-        self._levels = np.sqrt(divisor / len(white))[:, None, None]
+        kept, self._n_times = filled_octaves(worth > EMPTY), white.shape[2]
+        self._sums = np.tensordot(self._blocks, white[..., kept], 1)
+        self.resampling = sign_flips(len(self._sums), rate, N_FLIPS)
+        self._levels = np.sqrt(divisor / len(white))[kept, None, None]
         is_few = self.resampling.level * len(self.resampling.rows) < 2
         self._is_plain = trials.are_people and is_few
         self._tests: dict[tuple, MaximumTest] = {}
@@ -120,7 +123,7 @@ class Flips:
         ).ravel()
         if span is None:
             return test.p_value(values)
-        start, stop = np.divide([span.start, span.stop], self._sums.shape[2])
+        start, stop = np.divide([span.start, span.stop], self._n_times)
         within = np.flatnonzero(periods_of(start, stop, PERIODS))
         return test.p_value(values, within)
 
@@ -174,7 +177,7 @@ class Flips:
     def _courses(self, filters: np.ndarray) -> np.ndarray:
         """Return standardised cosines, (n_cosines, n_blocks, n_filters)."""
         variances = np.maximum(np.vecdot(filters @ self._moments, filters), 0)
-        scales = np.sqrt(reciprocal(variances))[self._bands, None]
+        scales = np.sqrt(reciprocal(variances))[self._bands[: len(self._levels)], None]
         if self._is_plain:
             sizes = np.linalg.norm(filters @ self._to_plain, axis=1)
             scales = self._levels * reciprocal(sizes)
@@ -193,7 +196,7 @@ class Flips:
             samples /= np.sqrt(1 - OWN + OWN * np.sum(samples**2, 1, keepdims=True))
         if span is not None:
             for samples in chain(*parts):
-                step = len(parts[0][-1]) / len(samples)
+                step = self._n_times / len(samples)
                 middles = step * (np.arange(len(samples)) + 0.5)
                 samples[(middles < span.start) | (middles > span.stop)] = 0
 

@@ -129,6 +129,11 @@ def octaves(cosines: np.ndarray) -> list[np.ndarray]:
     return [_samples(cosines[:cutoff]) for cutoff in cutoffs]
 
 
+def filled_octaves(is_filled: np.ndarray) -> slice:
+    """Return the cosines below the octaves that a filter has emptied."""
+    return slice(2 ** int(np.flatnonzero(is_filled).max(initial=0)).bit_length())
+
+
 def _samples(cosines: np.ndarray) -> np.ndarray:
     if len(cosines) > SHORT:
         return idct(cosines, axis=0, norm="ortho")
