@@ -46,10 +46,17 @@ def p_values(model: Model, fit: Fit) -> np.ndarray:
     return values
 
 
+def tested(search: Search, fit: Fit) -> np.ndarray:
+    """Return the p-values of a search's fit, which take long to find."""
+    if fit not in search.tested:
+        search.tested[fit] = p_values(search.model, fit)
+    return search.tested[fit]
+
+
 def veto(search: Search, fit: Fit) -> tuple[Fit, np.ndarray]:
     """Drop what fails the test, the weakest first; return the rest with p-values."""
     while True:
-        dipoles, values = fit.dipoles, p_values(search.model, fit)
+        dipoles, values = fit.dipoles, tested(search, fit)
         fails = values > search.model.problem.evidence.level
         fails &= ~np.isin(dipoles.sites, search.known)
         if not fails.any():

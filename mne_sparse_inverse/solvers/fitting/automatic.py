@@ -6,6 +6,7 @@ decides between the two.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..model.probability import Model
 from ..model.regions import Region, Regions
 from ..plausibility import STRONGEST
 from ..solution import Solution
-from .dipole_search import dipole_search
+from .dipole_search import TOO_MANY, dipole_search
 from .guidance import Guide
 from .pairs import with_mirrored_signs
 from .position_posterior import Cortex
@@ -43,23 +44,44 @@ def automatic_search(
 ) -> Solution:
     """Fit dipoles, and regions in their place if the response holds more than those."""
     problem = model.problem
-    solution = dipole_search(model, cortex, guide, n_sources, max_sources)
-    if solution.sources or problem.evidence.active_field is not None:
-        background = Background(problem, model.prior.weights)
-        spans = find_components(background)
-        share = _left_by(model, background, spans[0], solution)
-        solution = replace(solution, diffuse=share.held if share else None)
-        if _may_be_regions(model, guide, solution):
-            regions, rivals = _regions(model, background, spans, share, max_sources)
-            solution = _in_doubt(solution, rivals)
-            if regions and n_sources in (None, len(regions.sources)):
-                decided = {"n_sources": len(regions.sources), "model_error": None}
-                options = solution.options | decided | {"regions": True}
-                solution = replace(regions, options=options, advice=solution.advice)
-        solution = replace(
-            solution, diffuse=_bounded(model, background, spans, solution)
-        )
+    search = partial(dipole_search, model, cortex, guide, n_sources)
+    weigh = partial(weighed, model, guide, n_sources, max_sources)
+    # So many dipoles could fit any map, and regions would then replace them. Seeking
+    # more takes long, and is put off until the regions have failed.
+    enough = len(problem.probes.visible) // DIMS_PER_SOURCE + 1
+    if n_sources is not None or _is_guided(model, guide):
+        enough = max_sources
+    solution = weigh(search(min(enough, max_sources)))
+    if enough < max_sources and not (solution.converged or solution.is_regional):
+        solution = weigh(search(max_sources))
+    solution = replace(solution, advice=TOO_MANY.format(max_sources))
     return with_mirrored_signs(problem, model.prior.midline, solution)
+
+
+def weighed(
+    model: Model,
+    guide: Guide,
+    n_sources: int | None,
+    max_sources: int,
+    solution: Solution,
+) -> Solution:
+    """Return some dipoles with their diffuse share, or regions if those are better."""
+    if not solution.sources and model.problem.evidence.active_field is None:
+        return solution
+    background = Background(model.problem, model.prior.weights)
+    spans = find_components(background)
+    share = _left_by(model, background, spans[0], solution)
+    solution = replace(solution, diffuse=share.held if share else None)
+    # The rest of the brain cannot keep up with a stimulator, or with a large spike.
+    is_huge = any(np.abs(s.amplitude).max() > STRONGEST for s in solution.sources)
+    if not (is_huge or _is_guided(model, guide)):
+        regions, rivals = _regions(model, background, spans, share, max_sources)
+        solution = _in_doubt(solution, rivals)
+        if regions and n_sources in (None, len(regions.sources)):
+            decided = {"n_sources": len(regions.sources), "model_error": None}
+            options = solution.options | decided | {"regions": True}
+            solution = replace(regions, options=options)
+    return replace(solution, diffuse=_bounded(model, background, spans, solution))
 
 
 def _bounded(
@@ -79,12 +101,10 @@ def _bounded(
     )
 
 
-def _may_be_regions(model: Model, guide: Guide, dipoles: Solution) -> bool:
-    """Tell whether the options and the data leave room for diffuse activity."""
-    is_guided = len(guide.known) or not guide.allowed.all() or model.is_error_given
-    # The rest of the brain cannot keep up with a stimulator, or with a large spike.
-    is_huge = any(np.abs(s.amplitude).max() > STRONGEST for s in dipoles.sources)
-    return not (is_guided or is_huge or model.problem.has_low_rank)
+def _is_guided(model: Model, guide: Guide) -> bool:
+    """Tell whether the options, or a low rank, leave no room for diffuse activity."""
+    is_placed = len(guide.known) or not guide.allowed.all()
+    return bool(is_placed or model.is_error_given or model.problem.has_low_rank)
 
 
 def _left_by(

@@ -8,7 +8,7 @@ from ..geometry.dipoles import time_courses, visible_moments
 from ..model.probability import Fit, Model
 from ..model.search import Search
 from ..model.sensor_error import sensor_metric
-from ..selection import p_values, veto
+from ..selection import tested, veto
 from ..solution import Solution, field_of, summarize
 from .guidance import Guide, bring_to_count, confine, drop_to_count
 from .position_posterior import Cortex, posterior
@@ -31,7 +31,7 @@ def dipole_search(
     """Find the dipoles, and describe those that the guide lets be reported."""
     search = Search(model)
     fit, is_cut_short = find_dipoles(search, guide, n_sources, max_sources)
-    solution = describe(search, guide, fit, cortex, p_values(model, fit))
+    solution = describe(search, guide, fit, cortex, tested(search, fit))
     options = {
         "n_sources": len(solution.sources),
         "model_error": fit.error,

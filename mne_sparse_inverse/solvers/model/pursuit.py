@@ -9,8 +9,11 @@ from ...noise.algebra import project, unit_rows
 from ...noise.probes import Probes
 from ...noise.spectra import Spectra
 from .scores.scan import thinned
-from .scores.tiles import Tile, best_tile
+from .scores.tiles import Tile, best_tile, filled_octaves
 
+# Cost limits. A cosine with less than this share of one dimension's noise in all of them
+# is empty. So many are always searched, since skipping them would save little.
+EMPTY, CHEAP = 0.25, 128
 MAX_FINDS = 12  # a cost limit
 N_NEAREST = 4  # points whose fields together span that of a dipole between them
 # Times the threshold. A weaker dipole's distance from the grid is lost in noise.
@@ -50,10 +53,16 @@ def strongest(
     """Return the best score of any unit field, its time course, and its tile."""
     if len(fields) > 1:  # a search, which single precision makes twice as fast
         fields = fields.astype(np.float32, copy=False)
-    courses = (cosines / np.sqrt(spectra.divisor)).T.astype(fields.dtype) @ fields.T
-    courses /= np.sqrt(spectra.factors(fields)).T
+    white = cosines / np.sqrt(spectra.divisor)
+    is_filled = np.vecdot(white.T, white.T) > EMPTY
+    is_filled[:CHEAP] = True
+    kept = filled_octaves(is_filled)
+    courses = white.T[kept].astype(fields.dtype) @ fields.T
+    courses /= np.sqrt(spectra.factors(fields)[:, kept]).T
     score, row, tile = best_tile(courses)
-    return score, tile.restrict(courses[:, row].astype(float)), tile
+    course = np.zeros(cosines.shape[1])
+    course[kept] = courses[:, row]
+    return score, tile.restrict(course), tile
 
 
 def pursue(

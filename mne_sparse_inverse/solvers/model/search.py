@@ -31,6 +31,7 @@ class Search:
         self.model, self.proposer = model, proposer or Proposer(model)
         self.known = Dipoles.none(0, 0).sites  # the sites that are never dropped
         self.visited: list[Fit] = []
+        self.tested: dict[Fit, np.ndarray] = {}  # the p-values of some of those
         self.may_merge = True  # sources too near to tell apart, unless a count is given
 
     def start(self, places: np.ndarray) -> Fit:
