@@ -1,7 +1,9 @@
 """The forward model that a job names, or one built for it."""
 
+from copy import copy
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import mne
 
@@ -50,6 +52,16 @@ def shared_forward(
 
 
 def save_forward(forward: mne.Forward, path: Path) -> None:
-    """Write a forward that holds no recording's bad channels."""
-    forward["info"]["bads"] = []
+    """Write a forward that holds no recording's bad channels.
+
+    FIF holds only ASCII, so other names are percent-encoded, and matched as such later.
+    """
+    names = {n: n if n.isascii() else quote(n) for n in forward["info"]["ch_names"]}
+    forward = copy(forward)
+    forward["info"] = info = forward["info"].copy()
+    info["bads"] = []
+    if any(old != new for old, new in names.items()):
+        mne.rename_channels(info, names, verbose="error")
+        rows = [names[name] for name in forward["sol"]["row_names"]]
+        forward["sol"] = {**forward["sol"], "row_names": rows}
     mne.write_forward_solution(path, forward, overwrite=True, verbose="error")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
+from urllib.parse import unquote
 
 import mne
 import numpy as np
@@ -108,7 +109,8 @@ def select_channels(
 
 @cache
 def _plain(name: str) -> str:
-    return CTF_SERIAL.sub("", "".join(name.split()).lower())
+    """Drop case, blanks and CTF's serial number, and decode a saved forward's name."""
+    return CTF_SERIAL.sub("", "".join(unquote(name).split()).lower())
 
 
 def _bare(name: str) -> str:

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_sparse_inverse as msi
-from scenes import PLACES, make_case, run
+from scenes import PLACES, assert_finds, grid_forward, make_case, run
 
 FILES = "a-ave.fif --fwd a-fwd.fif --cov a-cov.fif --out out"
 
@@ -207,3 +207,23 @@ def test_freesurfer_subject_names_the_sources(data_path):
     assert (
         pd.read_csv("out/sources.tsv", sep="\t")["region"][0] == "Left-Cerebral-Cortex"
     )
+
+
+def test_channel_name_beyond_ascii_survives_the_saved_forward(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    evoked = make_case(grid_forward("eeg")).evoked
+    evoked.rename_channels({"Fp3": "Tempe_é"})
+    raw = mne.io.RawArray(np.tile(evoked.data, 3), evoked.info)
+    raw.set_annotations(mne.Annotations([0.44], 0, "go"))
+    raw.export("a.vhdr", verbose="error")
+    places = evoked.get_montage().get_positions()["ch_pos"]
+    places |= {"Nasion": (0, 0.09, 0), "LPA": (-0.08, 0, 0), "RPA": (0.08, 0, 0)}
+    rows = [f"{name}\t{x}\t{y}\t{z}" for name, (x, y, z) in places.items()]
+    (tmp_path / "a.tsv").write_text("\n".join(["name\tx\ty\tz", *rows]), "utf-8")
+    flags = "--event go --epoch -0.16 0.11 --tmin 0 --montage a.tsv"
+    assert run(f"localize a.vhdr {flags} --spacing 15 --out built") == 0
+    assert run(f"localize a.vhdr {flags} --fwd built/sources-fwd.fif --out given") == 0
+    built, given = (msi.read_localization(f"{n}/result.h5") for n in ("built", "given"))
+    assert "Tempe_é" in built.residual.ch_names
+    assert given.residual.ch_names == built.residual.ch_names
+    assert_finds(given, built.positions, 1e-4)
