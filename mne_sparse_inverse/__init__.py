@@ -9,6 +9,7 @@ from .analyses.effects import localize_effect
 from .analyses.epochs import localize_epochs
 from .analyses.group import localize_group
 from .analyses.ica import localize_ica
+from .analyses.study import localize_study
 from .heads import make_forward
 from .jobs.batch import run_batch
 from .methods.controlled_support import controlled_support
@@ -24,12 +25,14 @@ from .methods.rap_music import rap_music
 from .methods.registry import METHODS
 from .methods.saffire import saffire
 from .results.localization import Localization, read_localization
+from .results.study import Study, read_study
 
 __version__ = version("mne-sparse-inverse")
 
 __all__ = [
     "METHODS",
     "Localization",
+    "Study",
     "cluster_sources",
     "controlled_support",
     "dipole_search",
@@ -43,11 +46,13 @@ __all__ = [
     "localize_epochs",
     "localize_group",
     "localize_ica",
+    "localize_study",
     "make_forward",
     "particle_filter",
     "patch_search",
     "rap_music",
     "read_localization",
+    "read_study",
     "run_batch",
     "saffire",
     "simulation",

@@ -17,18 +17,18 @@ MAY_IMPORT = {
     "stats": set(),
     "noise": {"stats"},
     "solvers": {"stats", "noise"},
-    "inputs": {"noise", "solvers"},
+    "inputs": {"noise", "solvers", "fsaverage", "spreadsheet"},
     "results": {"stats", "inputs", "solvers", "viz", "fsaverage"},
     "methods": CORE,
     "analyses": CORE | {"methods"},
     "viz": {"results", "fsaverage"},
     "heads": {"fsaverage"},
     "simulation": {"heads"},
-    "files": {"heads", "results"},
-    "jobs": {"files", "analyses", "methods", "viz"},
+    "files": {"heads", "results", "spreadsheet"},
+    "jobs": {"files", "analyses", "methods", "viz", "spreadsheet"},
     "commands": {"jobs"},
 }
-FAMILIES = {"imaging", "scanning", "fitting", "tracking"}
+FAMILIES = {"imaging", "scanning", "fitting", "tracking", "group"}
 
 
 def imports(folder, at_top=False, pattern="**/*.py"):

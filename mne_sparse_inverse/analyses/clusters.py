@@ -9,6 +9,7 @@ import numpy as np
 
 from ..results.anatomy import SurfacesDiffer, find_anatomy
 from ..results.localization import Localization
+from ..results.table import source_table
 from ..solvers.clustering import find_clusters
 
 if TYPE_CHECKING:
@@ -99,7 +100,7 @@ def source_rows(
 ) -> "pd.DataFrame":
     """Return a result's table, with its anatomical columns if ``in_mni``."""
     if not in_mni:
-        return result.to_data_frame()
+        return source_table(result._contents(), None)
     with mne.use_log_level("error"):
         subject = result._contents().space.subject
         return result.to_data_frame(subject=subject, subjects_dir=subjects_dir)

@@ -1,61 +1,42 @@
 """The sources that a group of people has in common."""
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import mne
 import numpy as np
 from mne.transforms import apply_trans
+from numpy.typing import ArrayLike
 
-from ..inputs.effects import read_effect
-from ..inputs.preparation import Prepared, prepare_stretch
-from ..inputs.setup import make_setup, progress
-from ..inputs.source_space import SourceSpace, read_source_space
-from ..methods.pipeline import COMMON, Run, announce, check_names
+from ..inputs.guidance import from_mni, read_guide
+from ..inputs.source_space import SourceSpace
+from ..methods.pipeline import COMMON, announce, check_names
 from ..methods.priors import group_prior
-from ..methods.registry import find_adapter
-from ..noise.algebra import project
-from ..results.anatomy import find_anatomy
-from ..results.groups import group_record, rotation_of, template_space, to_template
+from ..results.groups import group_record, member_verdict, rotation_of
 from ..results.localization import Localization
-from ..results.notes import complete_notes, untested
-from ..results.record import Record, Verdict
-from ..solvers.fitting.group_search import group_search, member_solution
-from ..solvers.fitting.people import (
-    Person,
-    Sensors,
-    SharedSource,
-    make_person,
-    resample,
+from ..results.record import Record
+from ..solvers.fitting.repeated import Automatic
+from ..solvers.geometry.grid import Grid
+from ..solvers.group.members import member_solution
+from ..solvers.group.people import SharedSource, resample
+from ..solvers.group.search import GroupSolution, group_search
+from .people import (
+    Inputs,
+    Loader,
+    Mapper,
+    Reduced,
+    Roster,
+    Waiting,
+    automatic_run,
+    in_turn,
 )
-from ..solvers.plausibility import active_spans, noise_levels, source_p_values
-from .effects import settled_trials
 
-MIN_PEOPLE = 3  # fewer do not show how people differ
-SEARCH = ("n_sources", "max_sources", "symmetric")  # options of the group's search
-MISTAKES = (ValueError, TypeError, OSError)
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """One person's recording, with all that it takes to localize it."""
-
-    inst: Any
-    forward: mne.Forward
-    noise_cov: mne.Covariance | None = None
-    subjects_dir: str | PathLike | None = None
-    effect: Any = None
-    covariates: Sequence[str] = ()
-    options: dict[str, Any] = field(default_factory=dict)
-
-
-Loader = Callable[[], Inputs]
-# Like the built-in map. A batch gives one that runs on its workers.
-Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
+SEARCH = ("n_sources", "max_sources", "symmetric", "within")  # the group's own options
 
 
 def localize_group(
@@ -67,6 +48,8 @@ def localize_group(
     effect: str | Sequence[Any] | None = None,
     covariates: Sequence[str] = (),
     cleaned_by: "Sequence[mne.preprocessing.ICA | None] | None" = None,
+    known: ArrayLike | None = None,
+    known_mni: ArrayLike | None = None,
     **options: Any,
 ) -> Localization:
     """Find the sources that a group has in common.
@@ -89,9 +72,15 @@ def localize_group(
         As in :func:`localize_effect`, for the group's effect.
     cleaned_by : list of mne.preprocessing.ICA | None
         The ICA that was applied to each person's data.
+    known : array-like, shape (n_known, 3) | None
+        Places that are always reported, in metres in the template's head coordinates,
+        as a group's ``positions`` are. The search adds to them.
+    known_mni : array-like, shape (n_known, 3) | None
+        The same in millimetres, as the columns ``mni_*_mm`` give them.
     **options
         Those of :func:`localize`, such as ``tmin`` and ``tmax``, and ``n_sources``,
-        ``max_sources`` and ``symmetric`` of :func:`dipole_search`.
+        ``max_sources``, ``symmetric`` and ``within`` of :func:`dipole_search`. A mask
+        for ``within`` has one value for each source point of the first forward.
 
     Returns
     -------
@@ -101,6 +90,7 @@ def localize_group(
 
     See Also
     --------
+    localize_study : One set of sources for several conditions and groups.
     cluster_sources : Group the sources of results that were found one by one.
 
     Examples
@@ -121,11 +111,7 @@ def localize_group(
             f"insts must be a list of one Epochs or Evoked a person, got "
             f"{type(insts).__name__}."
         )
-    if options.pop("method", "auto") not in ("auto", "dipole_search"):
-        raise ValueError(
-            "A group is searched by the automatic method. Leave method out."
-        )
-    check_names("localize_group", options, [*SEARCH, *COMMON])
+    options = group_options("localize_group", options, known, known_mni)
     if effect is None and len(covariates):
         raise ValueError("covariates are regressed out of an effect. Give effect too.")
     given = {"forwards": forwards, "noise_covs": noise_covs, "cleaned_by": cleaned_by}
@@ -144,62 +130,102 @@ def localize_group(
         for k, (inst, forward, cov, ica) in enumerate(zip(insts, *lists))
     }
     with mne.use_log_level(options.get("verbose")):
-        return announce(solve_group(loaders, options, _in_turn))
+        return announce(solve_group(loaders, in_turn))
+
+
+def group_options(
+    caller: str, options: dict[str, Any], known: Any, known_mni: Any
+) -> dict[str, Any]:
+    """Check the options of a group's search, and add any known places to them."""
+    options = dict(options)
+    if options.pop("method", "auto") not in ("auto", "dipole_search"):
+        raise ValueError(
+            "A group is searched by the automatic method. Leave method out."
+        )
+    check_names(caller, options, [*SEARCH, *COMMON])
+    automatic_run(options)
+    if known_mni is not None:
+        if known is not None:
+            raise ValueError("known and known_mni both give places. Keep one.")
+        known = from_mni(known_mni)
+    return options if known is None else options | {"known": known}
 
 
 def solve_group(
     loaders: dict[str, Loader],
-    options: dict[str, Any],
     mapper: Mapper,
     left_out: dict[str, str] | None = None,
+    folder: Path | None = None,
 ) -> Record:
-    """Reduce each person, search the group, and fit its sources to each person.
+    """Prepare each person, search the group, and fit its sources to each person.
 
-    A person who cannot be used is an error. With ``left_out``, which holds the causes
-    for those who are missing already, they are added to it instead.
+    ``left_out`` is as for :class:`Roster`. The workers must see ``folder``, in which
+    the prepared people wait.
     """
-    run = Run.of(find_adapter("dipole_search", {}), options)
-    causes = dict(left_out or {})
+    with TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+        roster = Roster(loaders, mapper, Path(scratch), left_out)
+        space, people = roster.prepare(has_conditions=False)
+        found = search_people(space, people, is_study=False)
+        fit = partial(fit_member, found.sources, found.times, found.damping, True)
+        return group_record(found, space, roster.finish(fit), roster.left_out)
 
-    def each(function: Callable[[Loader], Any], names: list[str]) -> dict[str, Any]:
-        outcomes = {}
-        tasks = [loaders[name] for name in names]
-        for name, outcome in zip(names, mapper(partial(_tried, function), tasks)):
-            if not isinstance(outcome, Exception):
-                outcomes[name] = outcome
-            elif left_out is None:
-                raise type(outcome)(f"{name} cannot be used. {outcome}") from outcome
-            else:
-                causes[name] = str(outcome)
-        return outcomes
 
-    _check_size(len(loaders), causes)
-    spaces = (each(_shared_space, [name]) for name in loaders)
-    space = next((s for found in spaces for s in found.values()), None)
-    usable = [name for name in loaders if name not in causes]
-    _check_size(len(usable), causes)
-    assert space is not None
-    people = each(partial(_person, space), usable)
-    _check_size(len(people), causes)
+def search_people(
+    space: SourceSpace, people: dict[str, Reduced], is_study: bool
+) -> GroupSolution:
+    """Search with the first person's options, and then let go of the large gains."""
+    run = automatic_run(next(iter(people.values())).options)
+    options, n_dims = run.specific, max(len(p.person.data) for p in people.values())
+    guide = read_guide(
+        space,
+        Grid(space.positions),
+        options["known"],
+        options["within"],
+        n_dims,
+        options["n_sources"],
+    )
+    prior = group_prior(space, options["symmetric"])
     found = group_search(
-        [person for person, _ in people.values()],
+        [each.person for each in people.values()],
         space.positions,
-        group_prior(space, run.specific["symmetric"]),
-        any(has_meg for _, has_meg in people.values()),
+        Automatic(prior, guide, options["n_sources"], options["max_sources"]),
+        has_meg=any(each.has_meg for each in people.values()),
+        is_study=is_study,
         false_alarm=run.common["false_alarm"],
         rotating=run.common["rotating"],
-        n_sources=run.specific["n_sources"],
-        max_sources=run.specific["max_sources"],
     )
-    names = list(people)
-    people.clear()  # their gains are large
-    fits = each(
-        partial(_member, found.sources, found.times, found.solution.damping), names
-    )
-    records = {name: record for name, (record, _) in fits.items()}
-    return group_record(
-        found, space, records, [turn for _, turn in fits.values()], causes
-    )
+    people.clear()
+    return found if options["within"] is None else replace(found, within=guide.allowed)
+
+
+def fit_member(
+    shared: list[SharedSource],
+    times: np.ndarray,
+    damping: float,
+    may_turn: bool,
+    waiting: Waiting,
+) -> tuple[Record, np.ndarray]:
+    """Fit the group's sources to a person; also return the rotation to the template."""
+    prepared, back = waiting.prepared, np.linalg.inv(waiting.to_template)
+    own_times, step = prepared.evoked.times, 1 / prepared.evoked.info["sfreq"]
+    is_inside = np.abs(own_times - times.mean()) <= np.ptp(times) / 2 + step
+    moved = [
+        replace(
+            source,
+            position=apply_trans(back, source.position),
+            covariance=back[:3, :3] @ source.covariance @ back[:3, :3].T,
+            course=resample(source.course[None], times, own_times)[0] * is_inside,
+            moment=None if source.moment is None else rotation_of(back) @ source.moment,
+        )
+        for source in shared
+    ]
+    solution = member_solution(prepared.problem, moved, damping, may_turn)
+    verdict = member_verdict(prepared, solution)
+    run = automatic_run(waiting.options)
+    record = run.record(prepared, solution, verdict)
+    # The region was one of the group's points, and is no option of this fit.
+    record = replace(record, options=record.options | {"within": None})
+    return record, rotation_of(waiting.to_template)
 
 
 def _one_each(name: str, value: Any, count: int) -> list[Any]:
@@ -214,128 +240,3 @@ def _one_each(name: str, value: Any, count: int) -> list[Any]:
             f"There are {count} insts, but {len(value)} {name}. Give one a person."
         )
     return list(value)
-
-
-def _check_size(count: int, causes: dict[str, str]) -> None:
-    if count < MIN_PEOPLE:
-        lost = "".join(f" {name}: {cause}" for name, cause in causes.items())
-        raise ValueError(
-            f"A group needs at least {MIN_PEOPLE} people, and has {count}.{lost}"
-        )
-
-
-def _in_turn(function: Callable[[Any], Any], tasks: list[Any]) -> Iterator[Any]:
-    return (function(tasks[k]) for k in progress(range(len(tasks))))
-
-
-def _tried(function: Callable[[Loader], Any], loader: Loader) -> Any:
-    """Return a person's outcome, or the mistake that prevented it."""
-    try:
-        with mne.use_log_level("warning"):
-            return function(loader)
-    except MISTAKES as error:
-        return next(kind for kind in MISTAKES if isinstance(error, kind))(str(error))
-
-
-def _shared_space(loader: Loader) -> SourceSpace:
-    inputs = loader()
-    if not isinstance(inputs.forward, mne.Forward):
-        raise TypeError(
-            f"Its forward is a {type(inputs.forward).__name__}. Give a Forward."
-        )
-    space = read_source_space(inputs.forward)
-    return template_space(space, find_anatomy(space, None, inputs.subjects_dir))
-
-
-def _prepared(
-    inputs: Inputs,
-) -> tuple[Run, Prepared, np.ndarray, Sensors]:
-    """Prepare a person; also return the affine to the template, and the average."""
-    run, inst, effect = (
-        Run.of(find_adapter("dipole_search", {}), inputs.options),
-        inputs.inst,
-        None,
-    )
-    if inputs.effect is not None:
-        inst = settled_trials(inst)
-        effect = read_effect(inst, inputs.effect, inputs.covariates)
-    setup = make_setup(
-        inst, inputs.forward, inputs.noise_cov, effect=effect, **run.common
-    )
-    if not setup.problem.data.any():
-        raise ValueError("Its data are all zero. Check the recording.")
-    affine = to_template(
-        setup.space, find_anatomy(setup.space, None, inputs.subjects_dir)
-    )
-    prepared = prepare_stretch(setup)
-    problem = prepared.problem.with_sensor_error(prepared.least_sensor_error)
-    window = setup.samples.window
-    both = np.stack([window, project(setup.removed, window)], axis=1)
-    sensors = {
-        (name, k): row
-        for name, rows in zip(setup.channels.names, both)
-        for k, row in enumerate(rows)
-    }
-    return run, replace(prepared, problem=problem), affine, sensors
-
-
-def _person(space: SourceSpace, loader: Loader) -> tuple[Person, bool]:
-    """Reduce a person to the group's points; also tell whether they have MEG."""
-    _, prepared, affine, sensors = _prepared(loader())
-    back, evoked = np.linalg.inv(affine), prepared.evoked
-    places = apply_trans(back, space.positions)
-    person = make_person(
-        prepared.problem,
-        places,
-        rotation_of(back),
-        evoked.times,
-        evoked.info["sfreq"],
-        sensors,
-    )
-    if not person.gain.any():
-        raise ValueError(
-            "Its source space lies outside the first person's. Check its trans."
-        )
-    return person, bool({"mag", "grad"} & set(prepared.channels.kinds))
-
-
-def _member(
-    shared: list[SharedSource], times: np.ndarray, damping: float, loader: Loader
-) -> tuple[Record, np.ndarray]:
-    """Fit the group's sources to a person; also return the rotation to the template."""
-    with warnings.catch_warnings(action="ignore"):  # they were given the first time
-        run, prepared, affine, _ = _prepared(loader())
-    back, problem, own_times = (
-        np.linalg.inv(affine),
-        prepared.problem,
-        prepared.evoked.times,
-    )
-    is_inside = (
-        np.abs(own_times - times.mean())
-        <= np.ptp(times) / 2 + 1 / prepared.evoked.info["sfreq"]
-    )
-    moved = [
-        replace(
-            source,
-            position=apply_trans(back, source.position),
-            covariance=back[:3, :3] @ source.covariance @ back[:3, :3].T,
-            course=resample(source.course[None], times, own_times)[0] * is_inside,
-            moment=None if source.moment is None else rotation_of(back) @ source.moment,
-        )
-        for source in shared
-    ]
-    solution = member_solution(problem, moved, damping)
-    sources = solution.sources
-    p_values = source_p_values(problem, sources)
-    findings = {
-        "empty": ["the group has no source, of however many nAm: see its notes"]
-        * (not sources),
-        "untested": untested(problem, p_values, "trials", "in this person alone"),
-    }
-    notes = complete_notes(
-        prepared, solution, sources, [False] * len(sources), findings
-    )
-    spans = own_times[active_spans(problem, sources)]
-    levels = noise_levels(problem, sources, damping)
-    verdict = Verdict(p_values, spans, levels, notes, problem.evidence.method)
-    return run.record(prepared, solution, verdict), rotation_of(affine)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mne_sparse_inverse as msi
 
-from .options import add_job, given_fields
+from .options import add_job, add_workers, given_fields
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,9 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("manifest", type=Path, help="a table of jobs, or a BIDS dataset's root")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
-    add("--jobs", type=int, metavar="N", help="local processes; by default one a core")
-    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run the jobs on")
-    add("--task", metavar="NAME", help="the one task of a BIDS dataset to localize")
+    add_workers(parser)
     add("--group", action="store_true", help="then localize each condition as a group")
     add_job(parser)
     parser.epilog = "A flag of localize applies to each job that has no such value."

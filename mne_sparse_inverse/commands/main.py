@@ -8,7 +8,7 @@ from typing import NoReturn
 import mne_sparse_inverse as msi
 
 from ..jobs.messages import MISTAKES, collect_warnings, one_line
-from . import batch, demo, localize
+from . import batch, demo, localize, study
 
 PROGRAM = "mne-sparse-inverse"
 
@@ -27,8 +27,11 @@ def make_parser() -> Parser:
     parser.add_argument(
         "--version", action="version", version=f"%(prog)s {msi.__version__}"
     )
-    subcommands = parser.add_subparsers(required=True, metavar="{demo,localize,batch}")
-    for name, module in (("demo", demo), ("localize", localize), ("batch", batch)):
+    modules = {"demo": demo, "localize": localize, "study": study, "batch": batch}
+    subcommands = parser.add_subparsers(
+        required=True, metavar=f"{{{','.join(modules)}}}"
+    )
+    for name, module in modules.items():
         subparser = subcommands.add_parser(
             name, help=module.__doc__, description=module.__doc__
         )
@@ -40,6 +43,7 @@ def make_parser() -> Parser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a subcommand, and return its exit status."""
     options = make_parser().parse_args(arguments)
+    options.words = [PROGRAM, *(sys.argv[1:] if arguments is None else arguments)]
     try:
         with collect_warnings() as messages:
             status = options.run(options)

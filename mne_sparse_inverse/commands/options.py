@@ -1,4 +1,4 @@
-"""The flags that describe a job, which ``localize`` and ``batch`` share."""
+"""The flags that describe a job, which the subcommands share."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import fields
@@ -14,13 +14,22 @@ NAMES: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "NAME"}
 COLUMNS: dict[str, Any] = NAMES | {"metavar": "COLUMN"}
 
 
-def add_job(parser: ArgumentParser) -> None:
-    """Declare them. Each is None unless it is given."""
+def add_workers(parser: ArgumentParser) -> None:
+    """Declare the flags of a command that has many recordings."""
+    add = parser.add_argument
+    add("--jobs", type=int, metavar="N", help="local processes; by default one a core")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run the jobs on")
+    add("--task", metavar="NAME", help="the one task of a BIDS dataset to localize")
+
+
+def add_job(parser: ArgumentParser, is_study: bool = False) -> None:
+    """Declare a job's flags, each None unless it is given. A study has one analysis."""
     add = parser.add_argument_group("what to localize").add_argument
     add("--condition", metavar="NAME", help="needed if the file holds several")
     add("--event", **NAMES, help="cut or pick the trials of these events")
     add("--epoch", **_pair("START", "STOP"), help="their span; by default -0.2 0.5 s")
-    add("--minus", metavar="NAME", help="subtract this condition or event")
+    if not is_study:
+        add("--minus", metavar="NAME", help="subtract this condition or event")
     add("--stim", metavar="CHANNEL", help="the channel that holds the triggers")
     add(
         "--mask", type=_mask, metavar="BITS", help="its bits that count, as 255 or 0xff"
@@ -31,16 +40,12 @@ def add_job(parser: ArgumentParser) -> None:
     add("--tmin", type=float, metavar="S", help="the window's start, in seconds")
     add("--tmax", type=float, metavar="S", help="the window's end, in seconds")
 
-    add = parser.add_argument_group("other analyses").add_argument
-    add("--effect", metavar="COLUMN", help="the slope on this column of the trials")
-    add("--covariates", **COLUMNS, help="columns to regress out")
-    add("--each", action="store_const", const=True, help="each epoch by itself")
-    add("--ica", type=Path, metavar="FILE", help="each component of this ICA")
-    add("--band", **_pair("FMIN", "FMAX"), help="the sources of a rhythm, in Hz")
-    add("--control", metavar="NAME", help="an event, condition or file to compare with")
+    if not is_study:
+        _add_analyses(parser)
 
     group = parser.add_argument_group("how")
-    add_method(group, None)
+    if not is_study:
+        add_method(group, None)
     add = group.add_argument
     add("--cov", type=Path, metavar="F", help="a noise covariance; else estimated")
     add(
@@ -77,6 +82,16 @@ def given_fields(arguments: Namespace) -> dict[str, Any]:
     """Return the fields of a job that were given."""
     values = {field.name: getattr(arguments, field.name, None) for field in fields(Job)}
     return {name: value for name, value in values.items() if value is not None}
+
+
+def _add_analyses(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("other analyses").add_argument
+    add("--effect", metavar="COLUMN", help="the slope on this column of the trials")
+    add("--covariates", **COLUMNS, help="columns to regress out")
+    add("--each", action="store_const", const=True, help="each epoch by itself")
+    add("--ica", type=Path, metavar="FILE", help="each component of this ICA")
+    add("--band", **_pair("FMIN", "FMAX"), help="the sources of a rhythm, in Hz")
+    add("--control", metavar="NAME", help="an event, condition or file to compare with")
 
 
 def _mask(text: str) -> int:

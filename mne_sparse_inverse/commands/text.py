@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LINE_WIDTH = 88
+FORMATS = {"p_value": "{:.2g}".format} | dict.fromkeys(
+    ("region_probability", "replication", "effect_size"), "{:.2f}".format
+)
 
 
 def format_result(table: "pd.DataFrame", notes: dict[str, str]) -> str:
@@ -25,10 +28,17 @@ def format_result(table: "pd.DataFrame", notes: dict[str, str]) -> str:
     shown = table.loc[:, ~table.columns.str.match("ori_|mri_")]
     shown = shown.loc[:, (shown != "").any()].set_axis(range(1, len(table) + 1))
     formats = dict.fromkeys(("peak_s", "start_s", "stop_s", "onset_s"), "{:.4f}".format)
-    rows = shown.to_string(
-        float_format="{:.1f}".format, formatters=formats | {"p_value": "{:.1g}".format}
-    )
+    rows = shown.to_string(float_format="{:.1f}".format, formatters=formats | FORMATS)
     return "\n".join([rows, *[""] * bool(notes), *paragraphs])
+
+
+def format_effects(effects: "pd.DataFrame") -> str:
+    """Lay a study's effects out for a terminal."""
+    formats = dict.fromkeys(("start_s", "stop_s"), "{:.4f}".format) | FORMATS
+    shown = effects.loc[:, (effects != "").any()]
+    return shown.to_string(
+        index=False, float_format="{:.1f}".format, formatters=formats
+    )
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The files that a result becomes, written so that none is ever partial."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from ..results.comparisons import effects_table
 from ..results.localization import Localization
+from ..results.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +27,10 @@ OUTPUTS = (
     FORWARD,
     *ESTIMATES,
 )
+STUDY_OUTPUTS = (
+    *("sources.tsv", "waveforms.tsv", "measures.tsv", "effects.tsv"),
+    *("figure.svg", "study.h5", "report.html"),
+)
 NUMBERED = ("source-[0-9]*-[lr]h.label", "result-epoch-*.h5", "result-component-*.h5")
 PARTIAL = ".partial-"
 MAX_ESTIMATE = 100e6  # bytes of a file that is nearly all zeros
@@ -32,7 +38,9 @@ OUTDATED = "outdated"
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def check_folder(folder: Path, overwrite: bool) -> None:
+def check_folder(
+    folder: Path, overwrite: bool, outputs: Sequence[str] = OUTPUTS
+) -> None:
     """Refuse, before any work, a folder that cannot take the outputs."""
     nearest = next(
         path for path in (folder, *folder.absolute().parents) if path.exists()
@@ -41,7 +49,7 @@ def check_folder(folder: Path, overwrite: bool) -> None:
         raise NotADirectoryError(f"{nearest} is a file. Give --out a folder.")
     if not os.access(nearest, os.W_OK):
         raise PermissionError(f"Cannot write to {nearest}. Give --out another folder.")
-    if not overwrite and (taken := [n for n in OUTPUTS if (folder / n).exists()]):
+    if not overwrite and (taken := [n for n in outputs if (folder / n).exists()]):
         raise FileExistsError(
             f"{folder / taken[0]} exists. Use --overwrite, or another --out."
         )
@@ -72,10 +80,9 @@ def publish(stage: Path, folder: Path) -> None:
 
 
 def write_result(result: Localization, stage: Path, **anatomy: Any) -> "pd.DataFrame":
-    """Write the table, the estimate, the saved result and the report."""
+    """Write the table, the estimate, the result and the report; return the rows."""
     with mne.use_log_level("warning"):
-        table = result.to_data_frame(**anatomy)
-        write_table(table, stage / "sources.tsv")
+        write_table(result.to_data_frame(**anatomy), stage / "sources.tsv")
         result.save(stage / "result.h5")
         stc = _estimate(result)
         # The .stc format holds neither vectors nor several volumes.
@@ -87,12 +94,34 @@ def write_result(result: Localization, stage: Path, **anatomy: Any) -> "pd.DataF
             if len(label):
                 label.save(stage / f"{label.name}.label")
         result.report(**anatomy).save(stage / "report.html", open_browser=False)
-    return table
+    with mne.use_log_level("error"):
+        return result._described(**anatomy)
+
+
+def write_study(study: Study, stage: Path) -> "pd.DataFrame":
+    """Write a study's tables, its figure, itself and its report; return the effects."""
+    from matplotlib import pyplot
+
+    effects = effects_table(study._planned)
+    tables = study.sources.to_data_frame(), study.waveforms(), study.measures(), effects
+    with mne.use_log_level("warning"):
+        for name, table in zip(STUDY_OUTPUTS, tables):
+            write_table(table, stage / name)
+        figure = study.plot(show=False)
+        figure.savefig(stage / "figure.svg")
+        pyplot.close(figure)
+        study.save(stage / "study.h5")
+        study.report().save(stage / "report.html", open_browser=False)
+    return effects
 
 
 def write_table(table: "pd.DataFrame", path: Path) -> None:
     """Write tab-separated values that a spreadsheet takes as data, not formulas."""
-    table.map(_as_text).to_csv(path, sep="\t", index=False, float_format="%.6g")
+    table = table.rename(columns=_as_text)
+    for name in [name for name in table if table[name].dtype.kind not in "biuf"]:
+        texts = {value: _as_text(value) for value in table[name].dropna().unique()}
+        table[name] = table[name].map(texts)
+    table.to_csv(path, sep="\t", index=False, float_format="%.6g")
 
 
 def set_aside(folder: Path, names: list[str]) -> None:

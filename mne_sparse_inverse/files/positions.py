@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import mne
 import numpy as np
 
-from .spreadsheet import column_name, decode, read_number, split_rows
+from ..spreadsheet import column_name, decode, read_number, split_rows
 
 TABLES = (".csv", ".tsv", ".xyz", ".txt")
 NAME_COLUMNS = ("name", "label", "labels", "ch_name", "channel", "electrode", "site")

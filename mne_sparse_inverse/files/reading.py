@@ -70,6 +70,23 @@ class OpenFile:
             inst = pick_trials(contents, chosen)
         return inst.crop(*span) if span else inst
 
+    @property
+    def names(self) -> list[str]:
+        """Its conditions, or the events that it could be cut at."""
+        if self.is_continuous:
+            return list(find_events(self.contents, self.triggers))
+        if isinstance(self.contents, list):
+            return [evoked.comment or "" for evoked in self.contents]
+        return list(self.contents.event_id)
+
+    def conditions(self, wanted: Sequence[str], span: Sequence[float] | None) -> list:
+        """Return the averages of some conditions, or all their trials as one item."""
+        if not isinstance(self.contents, list):
+            return [self.select(None, wanted, span)]
+        chosen = match_events(self.names, wanted, self.path)
+        picked = [e for e, name in zip(self.contents, self.names) if name in chosen]
+        return [evoked.crop(*span) if span else evoked for evoked in picked]
+
     def named(self, name: str, span: Sequence[float] | None) -> Any:
         """Return a condition; of a continuous file, the trials of an event."""
         if self.is_continuous:

@@ -68,10 +68,10 @@ class Effect:
             )
         for name, columns in self.covariates.items():
             for column in columns[kept].T:
-                new = _residual(column, basis, f"The covariate {name!r}")
+                new = unexplained_part(column, basis, f"The covariate {name!r}")
                 basis = np.column_stack([basis, new / np.linalg.norm(new)])
         values = self.values[kept]
-        regressor = _residual(values, basis, f"The effect of {self.name}")
+        regressor = unexplained_part(values, basis, f"The effect of {self.name}")
         return Design(
             self.name, regressor / (values.std() if self.is_slope else 1), basis
         )
@@ -166,9 +166,12 @@ def _covariate(column: "pd.Series") -> np.ndarray:
     return np.where(codes < 0, np.nan, codes == np.arange(1, max(codes.max(), 1) + 1))
 
 
-def _residual(column: np.ndarray, basis: np.ndarray, what: str) -> np.ndarray:
+def unexplained_part(
+    column: np.ndarray, basis: np.ndarray, what: str, units: str = "trials"
+) -> np.ndarray:
+    """Return what an orthonormal basis leaves of a column; refuse one that is idle."""
     if not np.ptp(column):
-        raise ValueError(f"{what} is constant over the usable trials. Choose another.")
+        raise ValueError(f"{what} is constant over the usable {units}. Choose another.")
     centred = column - column.mean()
     residual = centred - basis @ (basis.T @ centred)
     if np.linalg.norm(residual) < COLLINEAR * np.linalg.norm(centred):

@@ -6,18 +6,46 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 
+from ..fsaverage import template_to_mni
 from ..solvers.fitting.guidance import Guide
-from .preparation import Prepared
+from ..solvers.geometry.grid import Grid
+from .source_space import SourceSpace
 
 LEAST_REACH = 0.01  # m: from the middle of a gyrus to the nearest point of the cortex
+MNI_BOUNDS = (80, 115, 90)  # mm along each axis, which no brain exceeds
 
 
-def read_guide(prepared: Prepared, known: Any, within: Any) -> Guide:
-    """Turn ``known`` and ``within`` into arrays."""
-    return Guide(_known(prepared, known), _allowed(prepared, within))
+def read_guide(
+    space: SourceSpace,
+    grid: Grid,
+    known: Any,
+    within: Any,
+    n_dims: int,
+    n_sources: int | None,
+) -> Guide:
+    """Turn ``known`` and ``within`` into arrays, for data of so many dimensions."""
+    places = _known(grid, known)
+    if len(places) >= max(n_dims, 2):
+        raise ValueError("known holds more places than these channels can tell apart.")
+    if n_sources is not None and n_sources < len(places):
+        raise ValueError(
+            f"n_sources counts the known sources too, so it must be at least "
+            f"{len(places)}; got {n_sources}."
+        )
+    return Guide(places, _allowed(space, grid, within))
 
 
-def _known(prepared: Prepared, known: Any) -> np.ndarray:
+def from_mni(known_mni: Any) -> np.ndarray:
+    """Carry places in the template's millimetres to its head coordinates."""
+    places = _places(known_mni, "known_mni", "in millimetres in MNI space")
+    if places.size and np.abs(places).max() < 1 and places.any():
+        raise ValueError("known_mni looks like metres. Give millimetres.")
+    if (np.abs(places) > MNI_BOUNDS).any():
+        raise ValueError("known_mni holds a place outside the brain. Give millimetres.")
+    return apply_trans(np.linalg.inv(template_to_mni()), places / 1e3)
+
+
+def _places(known: Any, name: str, frame: str) -> np.ndarray:
     try:
         places = np.atleast_2d(np.array([] if known is None else known, float))
     except (TypeError, ValueError):
@@ -26,10 +54,15 @@ def _known(prepared: Prepared, known: Any) -> np.ndarray:
         return np.zeros((0, 3))
     if places.shape[1:] != (3,) or not np.isfinite(places).all():
         raise ValueError(
-            f"known must be positions of shape (n, 3), in metres in head coordinates; "
-            f"got {known!r}."
+            f"{name} must be positions of shape (n, 3), {frame}; got {known!r}."
         )
-    grid = prepared.problem.grid
+    return places
+
+
+def _known(grid: Grid, known: Any) -> np.ndarray:
+    places = _places(known, "known", "in metres in head coordinates")
+    if not len(places):
+        return places
     gaps = grid.tree.query(places)[0]
     if gaps.max() > max(grid.reach, LEAST_REACH):
         raise ValueError(
@@ -38,13 +71,11 @@ def _known(prepared: Prepared, known: Any) -> np.ndarray:
         )
     if len(np.unique(places, axis=0)) < len(places):
         raise ValueError("known holds one place twice. Keep one.")
-    if len(places) >= max(len(prepared.problem.data), 2):
-        raise ValueError("known holds more places than these channels can tell apart.")
     return places
 
 
-def _allowed(prepared: Prepared, within: Any) -> np.ndarray:
-    n_points = len(prepared.space.positions)
+def _allowed(space: SourceSpace, grid: Grid, within: Any) -> np.ndarray:
+    n_points = len(space.positions)
     if within is None:
         return np.ones(n_points, bool)
     is_label = isinstance(within, mne.Label | mne.BiHemiLabel)
@@ -53,7 +84,7 @@ def _allowed(prepared: Prepared, within: Any) -> np.ndarray:
         allowed = np.zeros(n_points, bool)
         for label in items:
             for half in [label.lh, label.rh] if label.hemi == "both" else [label]:
-                allowed |= _in_label(prepared, half)
+                allowed |= _in_label(space, grid, half)
     else:
         allowed = np.asarray(items)
         if allowed.dtype != bool or allowed.shape != (n_points,):
@@ -69,9 +100,8 @@ def _allowed(prepared: Prepared, within: Any) -> np.ndarray:
     return allowed
 
 
-def _in_label(prepared: Prepared, label: mne.Label) -> np.ndarray:
+def _in_label(space: SourceSpace, grid: Grid, label: mne.Label) -> np.ndarray:
     """Mark a label's points on a cortex, and in a volume those nearest to it."""
-    space, grid = prepared.space, prepared.problem.grid
     mask = np.zeros(len(space.positions), bool)
     if label.subject and space.subject and label.subject != space.subject:
         raise ValueError(

@@ -47,7 +47,7 @@ def averaged(
     if design is not None:
         size = design.regressor @ design.regressor
         average.data = np.zeros_like(average.data)
-        for load, trial in zip(design.regressor, _each_trial(inst)):
+        for load, trial in zip(design.regressor, each_trial(inst)):
             average.data += load / size * trial
         average.nave, average.comment = float(size), design.name
     return average
@@ -56,12 +56,13 @@ def averaged(
 def finite_trials(epochs: mne.BaseEpochs, rows: np.ndarray) -> np.ndarray:
     """Mark the trials without NaN or infinity; all, if half or more hold any."""
     is_finite = np.array(
-        [np.isfinite(trial[rows]).all() for trial in _each_trial(epochs)], bool
+        [np.isfinite(trial[rows]).all() for trial in each_trial(epochs)], bool
     )
     return is_finite | (2 * is_finite.sum() <= len(is_finite))
 
 
-def _each_trial(epochs: mne.BaseEpochs) -> Iterator[np.ndarray]:
+def each_trial(epochs: mne.BaseEpochs) -> Iterator[np.ndarray]:
+    """Yield the trials, without reading all of them at once."""
     step = max(MAX_VALUES // 8 // (epochs.info["nchan"] * len(epochs.times)), 1)
     for first in range(0, len(epochs), step):
         yield from epochs.get_data(
@@ -141,7 +142,7 @@ def read_trials(
     """Read the trials, or for an effect the residuals of its covariates."""
     samples, n_times = np.r_[window, baseline], window.stop - window.start
     found = gather(
-        (trial[np.ix_(rows, samples)] for trial in _each_trial(epochs)),
+        (trial[np.ix_(rows, samples)] for trial in each_trial(epochs)),
         (len(rows), len(samples)),
         by_onset(epochs),
         design,

@@ -1,7 +1,6 @@
 """A batch of jobs, on local processes or a Dask cluster."""
 
 import shutil
-from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
 from os import PathLike
@@ -10,18 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from tqdm.auto import tqdm
 
-from ..analyses.group import Mapper
 from ..files.outputs import PARTIAL, check_folder
 from .groups import check_group, run_groups
 from .manifest import read_manifest
-from .pools import open_pool
+from .pools import CONNECT_SECONDS, check_n_jobs, open_pool, with_bar
 from .summary import JOBS, write_summary
 from .worker import outdate
 
 if TYPE_CHECKING:
     import pandas as pd
-
-CONNECT_SECONDS = 15
 
 
 def run_batch(
@@ -88,12 +84,7 @@ def run_batch(
     >>> msi.run_batch("jobs.csv", "out", n_jobs=1, **head)["status"].tolist()
     ['done']
     """
-    if n_jobs is not None and not (
-        isinstance(n_jobs, int) and (n_jobs > 0 or n_jobs == -1)
-    ):
-        raise ValueError(
-            f"The number of jobs must be at least 1, or -1; got {n_jobs!r}."
-        )
+    check_n_jobs(n_jobs)
     manifest, folder = Path(manifest).expanduser(), Path(out).expanduser().absolute()
     entries = read_manifest(manifest, task, common)
     _check_out(folder, manifest)
@@ -101,7 +92,7 @@ def run_batch(
         check_group(entries)
     ended, groups = {}, []
     try:
-        with open_pool(n_jobs or -1, scheduler, CONNECT_SECONDS) as pool:
+        with open_pool(n_jobs, scheduler, CONNECT_SECONDS) as pool:
             folder.mkdir(parents=True, exist_ok=True)
             with closing(pool.jobs(entries, folder)) as outcomes:
                 for outcome in tqdm(outcomes, "Jobs", len(entries), unit="job"):
@@ -110,15 +101,11 @@ def run_batch(
                         outdate(folder / outcome.name)
             in_order = [(entry, ended[entry.name]) for entry in entries]
             if group:
-                groups = run_groups(in_order, folder, partial(_with_bar, pool.map))
+                groups = run_groups(in_order, folder, partial(with_bar, pool.map))
     finally:
         for leftover in folder.glob(f"{PARTIAL}*"):  # of workers that were killed
             shutil.rmtree(leftover, ignore_errors=True)
     return write_summary(in_order, groups, folder)
-
-
-def _with_bar(mapper: Mapper, function: Any, tasks: list[Any]) -> Iterable[Any]:
-    return tqdm(mapper(function, tasks), "Group", len(tasks), unit="person", delay=2)
 
 
 def _check_out(folder: Path, manifest: Path) -> None:

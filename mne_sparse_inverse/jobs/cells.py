@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..files.montages import find_montage
-from ..files.spreadsheet import read_number
 from ..methods.registry import METHODS
+from ..spreadsheet import read_number
 from .job import NAMES, PAIRS, PATHS, check_pair, read_mask
 from .settings import check_setting, parse_value, split_setting
 

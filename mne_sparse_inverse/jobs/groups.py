@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from ..analyses.group import Loader, Mapper, solve_group
+from ..analyses.group import solve_group
+from ..analyses.people import Loader, Mapper
 from ..files.outputs import OUTPUTS, set_aside
 from ..methods.localizing import Localization
-from .job import Job
 from .loading import load_inputs
 from .manifest import Entry
-from .messages import MISTAKES, one_line
+from .messages import MISTAKES, collect_warnings, one_line
 from .worker import FORWARDS, Outcome
 from .writing import write_outputs
 
@@ -96,8 +96,8 @@ def _localize(
     left_out = {
         e.name: outcome.message for e, outcome in jobs if outcome.status == "failed"
     }
-    first: Job = jobs[0][0].job
-    record = solve_group(loaders, first.options, mapper, left_out)
+    with collect_warnings():  # each person's job has given them
+        record = solve_group(loaders, mapper, left_out, out)
     return Localization(record)._amended(
         {}, {"Recording": ", ".join(str(e.job.recording) for e in done)}
     )

@@ -1,13 +1,13 @@
 """A job's files, as the objects that an analysis takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from ..analyses.group import Inputs
-from ..files.conditions import subtract
+from ..analyses.people import Inputs
+from ..files.conditions import list_events, match_events, subtract
 from ..files.forwards import find_forward, shared_forward
 from ..files.opening import read_file, read_ica
 from ..files.reading import (
@@ -44,10 +44,68 @@ def load(job: Job, forwards: Path | None = None) -> Loaded:
         inst, effect, averages = _select(job, files)
         control = _control(job, files) if job.control else None
     infos = [_picked(_first(file).info, job.options.get("picks")) for file in files]
+    ica = read_ica(job.ica) if job.ica else None
+    inputs, file = _inputs(job, inst, forwards)
+    inputs = replace(inputs, effect=effect, covariates=job.covariates)
+    return Loaded(inputs, control, ica, averages, head_shift(infos), file)
+
+
+def load_inputs(job: Job, forwards: Path) -> Inputs:
+    """Load one person of a group."""
+    return load(job, forwards).inputs
+
+
+def load_conditions(jobs: list[Job], needed: list[str], forwards: Path) -> Inputs:
+    """Load one person of a study, with the ``needed`` conditions among theirs."""
+    job = jobs[0]
+    with doing("reading the data", job.recording):
+        files = [(_open(each, path), each) for each in jobs for path in each.runs]
+        parts = _conditions(files, needed)
+        if all(isinstance(part, mne.Evoked) for part in parts):
+            names = dict.fromkeys(part.comment for part in parts)
+            insts = [pool([p for p in parts if p.comment == name]) for name in names]
+        else:
+            insts = [_pooled(parts)]
+        check_length(insts[0], job.tmin, job.tmax)
+        for inst in insts:
+            correct_baseline(inst, job.options.get("noise_window"))
+    picks = job.options.get("picks")
+    head_shift([_picked(_first(file).info, picks) for file, _ in files])
+    inputs = _inputs(job, insts[0], forwards)[0]
+    return replace(inputs, inst=insts) if isinstance(insts[0], mne.Evoked) else inputs
+
+
+def _conditions(files: list[tuple[OpenFile, Job]], needed: list[str]) -> list[Any]:
+    """Return the averages or the trials of each file. A run may lack a condition."""
+    parts, lacking, found = [], {}, set()
+    for file, job in files:
+        asked = [job.condition] if job.condition else [*job.event, *needed]
+        if not (job.condition or job.event or file.is_continuous):
+            asked = file.names
+        if not asked:
+            raise ValueError(
+                f"{file.path} is continuous. Give --event or --contrast some of its "
+                f"events: {list_events(file.names)}."
+            )
+        held, names = [], file.names
+        for name in dict.fromkeys(asked):
+            try:
+                match_events(names, [name], file.path)
+                held.append(name)
+            except ValueError as error:
+                lacking[name] = error
+        found.update(held)
+        parts += file.conditions(held, job.epoch) if held else []
+    for name in lacking.keys() - found:
+        raise lacking[name]
+    return parts
+
+
+def _inputs(job: Job, inst: Any, forwards: Path | None) -> tuple[Inputs, Path | None]:
+    """Add the head model, the noise and the options; also name a shared forward."""
     options: dict[str, Any] = {"tmin": job.tmin, "tmax": job.tmax, **job.options}
     if job.cleaned_by:
         options["cleaned_by"] = read_ica(job.cleaned_by)
-    ica = read_ica(job.ica) if job.ica else None
     noise_cov = job.cov and read_file(job.cov, "a noise covariance", mne.read_cov)
     with doing("making the head model", job.recording):
         forward, file = _forward(
@@ -57,15 +115,7 @@ def load(job: Job, forwards: Path | None = None) -> Loaded:
             options["within"] = region_mask(
                 forward, within, job.subject, job.subjects_dir
             )
-    inputs = Inputs(
-        inst, forward, noise_cov, job.subjects_dir, effect, job.covariates, options
-    )
-    return Loaded(inputs, control, ica, averages, head_shift(infos), file)
-
-
-def load_inputs(job: Job, forwards: Path) -> Inputs:
-    """Load one person of a group."""
-    return load(job, forwards).inputs
+    return Inputs(inst, forward, noise_cov, job.subjects_dir, options=options), file
 
 
 def _open(job: Job, path: Path) -> OpenFile:

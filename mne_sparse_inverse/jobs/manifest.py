@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..files.bids import find_recordings
-from ..files.spreadsheet import Row, read_table
 from ..methods.registry import METHODS
+from ..spreadsheet import Row, read_table
 from .cells import TEMPLATE, read_field, read_settings
 from .job import NAMES, PAIRS, PATHS, Job
 from .settings import settable

@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tqdm.auto import tqdm
+
 from .manifest import Entry
 from .worker import Outcome, guarded, work
 
@@ -22,14 +24,34 @@ class Pool:
     map: Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]  # in order
 
 
+CONNECT_SECONDS = 15
 DIED = "Its worker died, most likely out of memory. Use a shorter window or fewer jobs."
 
 
+def check_n_jobs(n_jobs: Any) -> None:
+    """Require a number of local processes, or -1 or None for one a core."""
+    if n_jobs is not None and not (
+        isinstance(n_jobs, int) and (n_jobs > 0 or n_jobs == -1)
+    ):
+        raise ValueError(
+            f"The number of jobs must be at least 1, or -1; got {n_jobs!r}."
+        )
+
+
+def with_bar(mapper: Callable, function: Any, tasks: list[Any]) -> Iterable[Any]:
+    """Map, and show a bar if that takes long."""
+    return tqdm(mapper(function, tasks), "Group", len(tasks), delay=2, leave=False)
+
+
 @contextmanager
-def open_pool(n_jobs: int, scheduler: str | None, timeout: float) -> Iterator[Pool]:
+def open_pool(
+    n_jobs: int | None, scheduler: str | None, timeout: float = CONNECT_SECONDS
+) -> Iterator[Pool]:
     """Start local workers, or connect to a cluster's."""
     from joblib import parallel_config
 
+    check_n_jobs(n_jobs)
+    n_jobs = n_jobs or -1
     with _exit_on_sigterm():
         if scheduler is None:
             with parallel_config("loky", inner_max_num_threads=1):

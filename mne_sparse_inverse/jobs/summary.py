@@ -38,6 +38,8 @@ LAST_COLUMNS = [
     *("epoch", "component"),
     *("peak_gof", "onset_s", "run", "pair", "p_method"),
 ]
+ANATOMY = [*(name.replace("mni", "mri") for name in MNI), *MNI, "hemisphere", "region"]
+NEWEST = [*(name.replace("mni", "mni152") for name in MNI), "region_probability"]
 
 
 def write_summary(
@@ -74,7 +76,9 @@ def write_summary(
     table = pd.DataFrame(
         sources, columns=None if sources else [*FIRST_COLUMNS, "job", "source"]
     )
-    later = [name for name in LAST_COLUMNS if name in table]
+    is_asked = any(e.job.anatomy or e.job.each or e.job.ica for e, _ in ended)
+    last = LAST_COLUMNS + ANATOMY * (not is_asked) + NEWEST
+    later = [name for name in last if name in table]
     table = table.drop(columns=later).join(table[later])
     grouped, clusters = _clusters(ended, table)
     with staging(folder) as stage:

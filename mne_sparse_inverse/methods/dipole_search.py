@@ -86,12 +86,9 @@ def dipole_search(
     """
     problem = prepared.problem
     check_counts(problem.max_dipoles, **given(n_sources=n_sources))
-    guide = read_guide(prepared, known, within)
-    if n_sources is not None and n_sources < len(guide.known):
-        raise ValueError(
-            f"n_sources counts the known sources too, so it must be at least "
-            f"{len(guide.known)}; got {n_sources}."
-        )
+    guide = read_guide(
+        prepared.space, problem.grid, known, within, len(problem.data), n_sources
+    )
     may_refine = off_grid is None or off_grid
     if obstacle := may_refine and why_not_smooth(problem):
         say = mne.utils.warn if off_grid else mne.utils.logger.info

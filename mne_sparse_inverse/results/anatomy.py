@@ -1,7 +1,8 @@
 """A FreeSurfer subject's coordinates and regions."""
 
+from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,15 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
+from scipy.special import ndtri
 
+from ..fsaverage import TO_MNI152
 from ..inputs.source_space import SourceSpace, read_source_space
 from .atlases import VOLUME, Lut, named_voxels, template_atlas
 
 LABEL_REACH = 0.010  # m: from a source in white matter or fluid to the grey it names
+UNKNOWN = "unknown"  # the name of a place that is farther
+N_DRAWS = 512  # from a source's uncertainty, which give a share within about 1%
 SAME_SURFACE = 0.003  # m: the thickness of the cortex
 
 
@@ -63,11 +68,28 @@ class Anatomy:
             tree, names = _cached_places(self, path, path.stat().st_mtime_ns)
         else:
             tree, names = self.named_places(path, lut)
-        distances, nearest = tree.query(positions)
+        distances, nearest = tree.query(positions, distance_upper_bound=2 * LABEL_REACH)
         return [
-            str(names[k]) if distance <= LABEL_REACH else "unknown"
+            str(names[k]) if distance <= LABEL_REACH else UNKNOWN
             for distance, k in zip(distances, nearest)
         ]
+
+    def region_shares(
+        self,
+        positions: np.ndarray,
+        covariances: np.ndarray,
+        atlas: str | PathLike | None,
+        lut: Lut = None,
+    ) -> list[dict[str, float]]:
+        """Return the share of each Gaussian in each region, the largest first."""
+        variances, axes = np.linalg.eigh(covariances)
+        roots = axes * np.sqrt(np.maximum(variances, 0))[:, None] @ axes.mT
+        draws = positions[:, None] + _normal_points() @ roots
+        names = self.regions(draws.reshape(-1, 3), atlas, lut)
+        counts = (
+            Counter(names[k : k + N_DRAWS]) for k in range(0, len(names), N_DRAWS)
+        )
+        return [{name: n / N_DRAWS for name, n in c.most_common()} for c in counts]
 
     def named_places(self, path: Path, lut: Lut) -> tuple[KDTree, np.ndarray]:
         """Return the places that an atlas names, and their names."""
@@ -78,6 +100,9 @@ class Anatomy:
                 lut = lut or path.with_suffix(".txt")
             image, voxels, names = named_voxels(path, lut)
             places = apply_trans(self._voxels_to_mri(image, path), voxels) / 1e3
+            is_own = path.suffix == ".mgz" or self.folder in path.parents
+            if self.subject == "fsaverage" and not is_own:
+                places = apply_trans(np.linalg.inv(TO_MNI152), places)
         return KDTree(places, balanced_tree=False), names
 
     def scalp(self) -> np.ndarray:
@@ -203,6 +228,13 @@ def locate(subject: str, subjects_dir: str | PathLike | None) -> Anatomy:
         f"{folder} is missing. Check subjects_dir; `recon-all -s {subject} -all` "
         "makes it."
     )
+
+
+@cache
+def _normal_points() -> np.ndarray:
+    """Return points that cover a standard Gaussian evenly, (N_DRAWS, 3)."""
+    steps = 1.2207440846 ** -np.arange(1, 4)  # of the golden ratio's kin in three axes
+    return ndtri((0.5 + np.arange(N_DRAWS)[:, None] * steps) % 1)
 
 
 @lru_cache(1)

@@ -8,19 +8,19 @@ from mne.transforms import apply_trans
 from scipy.linalg import polar
 
 from ..fsaverage import template_to_mni
+from ..inputs.preparation import Prepared
 from ..inputs.source_space import SourceSpace
-from ..solvers.fitting.group_search import GroupSolution
-from ..solvers.fitting.people import SharedSource, resample
 from ..solvers.geometry.grid import Grid
-from ..solvers.plausibility import ACTIVE, find_leftover, weakest_detectable
+from ..solvers.group.people import SharedSource, resample
+from ..solvers.group.search import GroupSolution
+from ..solvers.plausibility import ACTIVE, active_spans, noise_levels, source_p_values
+from ..solvers.solution import Solution
 from .anatomy import Anatomy
 from .application import source_info
 from .estimates import Image, picked_currents
-from .notes import named, rounded, sentences, untested
-from .record import Record, partners_of, percentage
-
-# The notes of members that are about their recordings, and not about single sources.
-PASSED_ON = ("artefact", "sensors", "head", "noise")
+from .group_notes import group_notes
+from .notes import complete_notes, untested
+from .record import Record, Verdict, partners_of, percentage
 
 
 def to_template(space: SourceSpace, anatomy: Anatomy) -> np.ndarray:
@@ -50,11 +50,12 @@ def template_space(space: SourceSpace, anatomy: Anatomy) -> SourceSpace:
 def group_record(
     found: GroupSolution,
     space: SourceSpace,
-    members: dict[str, Record],
-    rotations: list[np.ndarray],
+    fits: dict[str, tuple[Record, np.ndarray]],
     left_out: dict[str, str],
 ) -> Record:
-    """Average the members. ``rotations`` turn their moments to the template's axes."""
+    """Average the members, each with the rotation of their moments to the template."""
+    members = {name: record for name, (record, _) in fits.items()}
+    rotations = [rotation for _, rotation in fits.values()]
     records, times, sources = list(members.values()), found.times, found.sources
     first, count = records[0], len(found.sources)
     courses = np.array([resample(r.amplitudes, r.data.times, times) for r in records])
@@ -91,7 +92,8 @@ def group_record(
     stands_out = [r.p_values <= r.options["false_alarm"] for r in records]
     return replace(
         first,
-        options=first.options | {"tmin": float(times[0]), "tmax": float(times[-1])},
+        options=first.options
+        | {"tmin": float(times[0]), "tmax": float(times[-1]), "within": found.within},
         diagnostics={"people": list(members)}
         | ({"regions": True} if found.solution.is_regional else {}),
         converged=found.solution.converged,
@@ -114,9 +116,12 @@ def group_record(
             [times[_span(*each)] for each in zip(sources, amplitudes, errors)],
             (count, 2),
         ),
-        notes=_notes(found, members, left_out),
+        notes=group_notes(found, members, left_out),
         p_method=found.problem.evidence.method,
-        columns={"n_people": np.sum(stands_out, axis=0, dtype=int)},
+        columns={
+            "n_people": np.sum(stands_out, axis=0, dtype=int),
+            "replication": np.array([source.replication for source in sources], float),
+        },
         noise_levels=np.sqrt(np.mean(errors**2, axis=1)),
         whole=None,
         set_aside=None,
@@ -125,7 +130,12 @@ def group_record(
         members=records,
         diffuse=percentage(found.solution.diffuse),
         partners=partners_of([source.pair for source in sources]),
-        about={key: text for key, text in first.about.items() if key == "effect"},
+        about={
+            key: text
+            for key, text in first.about.items()
+            if key == "effect"
+            or (key == "head model" and all(r.about.get(key) == text for r in records))
+        },
     )
 
 
@@ -137,54 +147,19 @@ def _span(source: SharedSource, mean: np.ndarray, errors: np.ndarray) -> np.ndar
     return np.array([active.min(), active.max()])
 
 
-def _notes(
-    found: GroupSolution,
-    members: dict[str, Record],
-    left_out: dict[str, str],
-) -> dict[str, str]:
-    problem, sources, times = found.problem, found.sources, found.times
-    notes: dict[str, list[str]] = {
-        code: []
-        for code in ("empty", "unexplained", "untested", "widespread", *PASSED_ON)
+def member_verdict(prepared: Prepared, solution: Solution) -> Verdict:
+    """Test a group's sources in one member, whose places were given."""
+    problem, sources = prepared.problem, solution.sources
+    p_values = source_p_values(problem, sources)
+    findings = {
+        "empty": ["the group has no source, of however many nAm: see its notes"]
+        * (not sources),
+        "untested": untested(problem, p_values, "trials", "in this person alone"),
     }
-    sample = None if sources else problem.evidence.on_sensors
-    is_common = len(sources) == len(found.solution.sources) and all(
-        s.moment is not None for s in sources
+    return Verdict(
+        p_values,
+        prepared.evoked.times[active_spans(problem, sources)],
+        noise_levels(problem, sources, solution.damping),
+        complete_notes(prepared, solution, sources, [False] * len(sources), findings),
+        problem.evidence.method,
     )
-    if is_common and (leftover := find_leftover(problem, found.solution)):
-        sample = (leftover.samples.start + leftover.samples.stop - 1) // 2
-    if sample is not None:
-        notes["unexplained"].append(
-            f"the people share activity near {1e3 * times[sample]:.4g} ms that these "
-            "dipoles do not explain: use a distributed method"
-        )
-    if not sources:
-        finding = "stands above the noise" if sample is None else "fits the activity"
-        notes["empty"].append(
-            f"no source that the people share {finding}, where a brief one of about "
-            f"{rounded(1e9 * weakest_detectable(problem, times))} nAm at a typical "
-            "depth would be found in 80% of such groups: add people, or narrow the "
-            "window"
-        )
-    p_values = np.array([source.p_value for source in sources])
-    notes["untested"] = untested(problem, p_values, "people")
-    if any(flags := [source.is_widespread for source in sources]):
-        notes["widespread"].append(
-            f"{named(flags)} may stand for broad or bilateral activity: compare with a "
-            "distributed method before you name a place"
-        )
-    if found.n_blind:
-        notes["noise"].append(
-            f"{found.n_blind} people have neither trials nor a baseline, so they count "
-            "only for sources whose orientation the group shares: give their Epochs"
-        )
-    notes["noise"] += [
-        f"the person {name} was left out ({cause.rstrip('.')})"
-        for name, cause in left_out.items()
-    ]
-    for code in PASSED_ON:
-        if count := sum(code in record.notes for record in members.values()):
-            notes[code].append(
-                f"{count} of the {len(members)} members have this note: see theirs"
-            )
-    return sentences(notes)

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from ..inputs.recording import Recording
-from .anatomy import Anatomy, find_anatomy, locate
+from .anatomy import Anatomy, SurfacesDiffer, find_anatomy, locate
 from .application import apply_filters, source_signals
 from .atlases import Lut
 from .dipoles import goodness_of_fit, make_dipoles
@@ -20,7 +20,7 @@ from .labels import make_labels
 from .morphing import morph
 from .record import Record, with_sensors
 from .storage import read_record, write_record
-from .table import peak_gofs, source_table
+from .table import described_table, peak_gofs, source_table
 
 if TYPE_CHECKING:
     import nibabel
@@ -46,9 +46,8 @@ class Localization:
     def _repr_html_(self) -> str:
         from ..viz.html import facts_html, paragraph, sources_html
 
-        anatomy = self._anatomy(None, None, self._is_on_template)
         with mne.use_log_level("error"):
-            sources = sources_html(source_table(self._record, anatomy))
+            sources = sources_html(self._described())
         return paragraph(self._summary()) + sources + facts_html(self.notes)
 
     @property
@@ -198,12 +197,15 @@ class Localization:
             The FreeSurfer subject; by default the forward's.
         subjects_dir : path-like | None
             Its parent folder. With any of these arguments, the table gains
-            MRI and MNI coordinates, the hemisphere and the region.
+            MRI and MNI coordinates, the hemisphere and the region. On the template
+            it always has them. ``mni_*_mm`` are fsaverage's MNI305, and
+            ``mni152_*_mm`` are those of papers and atlases.
         atlas : str | path-like | None
             A volume such as ``"aparc+aseg"``, or an annotation such as
             ``"aparc"``; by default the first of these that exists, else ``"aseg"``,
             and on the template without any of them the AAL atlas.
-            Or the path of any volume in the subject's scanner space.
+            Or the path of any volume in the subject's scanner space; on the template,
+            in MNI152.
         lut : path-like | dict | None
             The names of the volume's numbers: a FreeSurfer colour table, a BIDS
             ``dseg.tsv``, or a dict. FreeSurfer's own volumes need none.
@@ -213,7 +215,9 @@ class Localization:
         table : pandas.DataFrame
             One row a source.
         """
-        anatomy = self._anatomy(subject, subjects_dir, bool(atlas or lut))
+        if not (subject or subjects_dir or atlas or lut):
+            return source_table(self._record, self._template(), is_asked=False)
+        anatomy = self._anatomy(subject, subjects_dir, True)
         return source_table(self._record, anatomy, atlas, lut)
 
     def apply(self, inst: Recording) -> np.ndarray:
@@ -359,7 +363,7 @@ class Localization:
         from ..viz.report import make_report
 
         anatomy = self._anatomy(subject, subjects_dir, self._is_on_template)
-        table = source_table(self._record, anatomy)
+        table = described_table(self._record, anatomy)
         return make_report(self._record, anatomy, table, self._summary())
 
     def save(self, path: str | PathLike, *, overwrite: bool = False) -> None:
@@ -394,6 +398,22 @@ class Localization:
     @property
     def _is_on_template(self) -> bool:
         return self._record.space.subject == "fsaverage"
+
+    def _template(self) -> Anatomy | None:
+        """Return the template, if the sources lie on it, whatever folder is set."""
+        if not self._is_on_template:
+            return None
+        try:
+            return self._anatomy(None, None, True)
+        except SurfacesDiffer:
+            return Anatomy("fsaverage", None)
+
+    def _described(
+        self, subject: str | None = None, subjects_dir: Folder = None
+    ) -> "pd.DataFrame":
+        """Return the table as it is printed."""
+        anatomy = self._anatomy(subject, subjects_dir) or self._template()
+        return described_table(self._record, anatomy)
 
     def _summary(self) -> str:
         count, record = len(self.positions), self._record

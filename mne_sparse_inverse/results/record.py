@@ -10,6 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..inputs.channels import match_names
 from ..inputs.preparation import Prepared
 from ..inputs.samples import MAX_SHOWN, Whole
 from ..inputs.source_space import SourceSpace
@@ -80,6 +81,24 @@ class Record:
     partners: np.ndarray | None = None  # (n_sources,): each one's mirrored one, or -1
     p_method: str | None = None  # how the p-values were found
 
+    @property
+    def fullest_member(self) -> "Record":
+        """The first of a group's members with the most channels."""
+        return max(self.members or [self], key=lambda member: len(member.data.ch_names))
+
+    def mean_maps(self, times: np.ndarray) -> np.ndarray:
+        """Return a group's measured and modelled maps, (n_times, 2, n_channels).
+
+        They lie on the channels of its fullest member, each a mean over who has it.
+        """
+        maps, names = [], self.fullest_member.data.ch_names
+        for member in self.members or [self]:
+            data = member.data
+            samples = np.abs(data.times - times[:, None]).argmin(axis=1)
+            both = np.array([data.data, data.data - member.residual])[..., samples]
+            maps.append(on_channels(both.transpose(2, 0, 1), data.ch_names, names))
+        return np.nanmean(maps, axis=0)
+
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
@@ -100,6 +119,12 @@ def with_sensors(record: Record, what: str) -> Record:
             "members, as in result.members[0]."
         )
     return record
+
+
+def on_channels(values: np.ndarray, own: list[str], wanted: list[str]) -> np.ndarray:
+    """Put the last axis into the order of other channels; NaN for what it lacks."""
+    rows = match_names(wanted, own, loosely=True)
+    return np.where(rows >= 0, values[..., rows], np.nan)
 
 
 def percentage(share: float | None) -> float | None:

@@ -1,10 +1,12 @@
 """One HDF5 file a result, with a format version and no pickles."""
 
 import os
+from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeVar
 
 import mne
 import numpy as np
@@ -14,7 +16,14 @@ from ..inputs.source_space import SourceSpace
 from .estimates import Image
 from .record import Record
 
+Stored = TypeVar("Stored")
+
 TITLE = "mne_sparse_inverse"
+STUDY_TITLE = "mne_sparse_inverse_study"
+KINDS = {  # the class behind each title, and its reader
+    TITLE: ("Localization", "read_localization"),
+    STUDY_TITLE: ("Study", "read_study"),
+}
 FORMAT_VERSION = 5
 EMPTY_IN_VERSION_1 = (
     "No source stood above the noise, and the file does not say how weak a source "
@@ -23,7 +32,29 @@ EMPTY_IN_VERSION_1 = (
 
 
 def write_record(record: Record, path: Path, overwrite: bool) -> None:
-    """Write beside the target, then move into place."""
+    """Save a localization."""
+    write_file(partial(record_contents, record), path, TITLE, overwrite)
+
+
+def read_record(path: Path) -> Record:
+    """Read a localization of this format version or an earlier one."""
+    return read_file(path, TITLE, FORMAT_VERSION, restored_record)
+
+
+def record_contents(record: Record, scratch: Path) -> dict[str, Any]:
+    """Return what a file holds of a record."""
+    return _contents(record, scratch) | {"format_version": FORMAT_VERSION}
+
+
+def restored_record(contents: dict[str, Any], version: int) -> Record:
+    """Return the record that a file of some version holds."""
+    return _restore(_migrated(contents, version))
+
+
+def write_file(
+    contents: Callable[[Path], dict[str, Any]], path: Path, title: str, overwrite: bool
+) -> None:
+    """Write beside the target, then move into place. ``contents`` gets that folder."""
     import h5io
 
     if path.is_dir():
@@ -33,32 +64,43 @@ def write_record(record: Record, path: Path, overwrite: bool) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it.")
     with TemporaryDirectory(dir=path.parent, prefix=".saving-") as folder:
-        contents = _contents(record, Path(folder)) | {"format_version": FORMAT_VERSION}
-        partial = Path(folder, "result.h5")
-        h5io.write_hdf5(partial, contents, title=TITLE)
-        with partial.open("r+b") as file:
+        unfinished = Path(folder, "result.h5")
+        h5io.write_hdf5(unfinished, contents(Path(folder)), title=title)
+        with unfinished.open("r+b") as file:
             os.fsync(file.fileno())
-        partial.replace(path)
+        unfinished.replace(path)
 
 
-def read_record(path: Path) -> Record:
-    """Read a file of this format version or an earlier one."""
+def read_file(
+    path: Path,
+    title: str,
+    newest: int,
+    restore: Callable[[dict[str, Any], int], Stored],
+) -> Stored:
+    """Read a file with one of the titles, up to the ``newest`` version."""
     import h5io
+    import h5py
 
+    writer = f"{KINDS[title][0]}.save"
     if not path.is_file():
-        raise FileNotFoundError(f"{path} does not exist. Localization.save writes it.")
+        raise FileNotFoundError(f"{path} does not exist. {writer} writes it.")
     try:
-        contents = h5io.read_hdf5(path, title=TITLE)
-        version = contents.pop("format_version")
-        if version <= FORMAT_VERSION:
-            return _restore(_migrated(contents, version))
+        with h5py.File(path) as file:
+            others = [KINDS[name] for name in KINDS if name in file and name != title]
+        if not others:
+            contents = h5io.read_hdf5(path, title=title)
+            version = contents.pop("format_version")
+            if version <= newest:
+                return restore(contents, version)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise ValueError(
-            f"{path} is damaged, or was not written by Localization.save ({error})."
+            f"{path} is damaged, or was not written by {writer} ({error})."
         ) from error
+    if others:
+        raise ValueError("{} holds a {}. Open it with {}.".format(path, *others[0]))
     raise ValueError(
         f"{path} has format version {version}, and this release reads up to "
-        f"{FORMAT_VERSION}. Upgrade mne-sparse-inverse."
+        f"{newest}. Upgrade mne-sparse-inverse."
     )
 
 

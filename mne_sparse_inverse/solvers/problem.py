@@ -133,6 +133,12 @@ class Problem:
             return self
         return self._rewhitened(*with_sensor_error(self.activity, self.noise, size))
 
+    def in_precision(self, dtype: type) -> "Problem":
+        """Give the gain another type, keeping only what takes long to measure."""
+        problem = replace(self, gain=self.gain.astype(dtype))
+        vars(problem).update(probes=self.probes, activity=self.activity)
+        return problem
+
     def _rewhitened(self, noise: Noise, step: np.ndarray) -> "Problem":
         problem = replace(
             self,

@@ -4,6 +4,8 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..results.anatomy import Anatomy
     from ..results.localization import Localization
     from ..results.record import Record
@@ -16,6 +18,11 @@ def record_of(result: "Localization", needs_sensors: str = "") -> "Record":
             f"Expected the result of localize, got {type(result).__name__}."
         )
     return result._contents(needs_sensors)
+
+
+def table_of(result: "Localization") -> "pd.DataFrame":
+    """Return a result's table as it is printed."""
+    return result._described()
 
 
 def anatomy_of(

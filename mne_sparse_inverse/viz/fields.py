@@ -114,6 +114,32 @@ def draw_fit(
     return figure
 
 
+def draw_mean_maps(
+    record: "Record", maps: np.ndarray, titles: list[str], managed: bool
+) -> "Figure":
+    """Draw a group's maps, (n, 2, n_channels): measured, modelled, and what is left."""
+    member = record.fullest_member
+    types = np.array(member.data.get_channel_types())
+    kinds = [kind for kind in UNITS if kind in types]
+    places = sensor_places(member.data.info) - member.space.positions.mean(axis=0)
+    size = min(1.6, 9.4 / len(maps))
+    height = len(kinds) * (3 * size + 0.55)
+    figure = new_figure(0.6 + size * len(maps), height, managed)
+    for panel, kind in zip(figure.subfigures(len(kinds), squeeze=False)[:, 0], kinds):
+        grid, (label, scale) = panel.subplots(3, len(maps), squeeze=False), UNITS[kind]
+        for column, (measured, modelled), title in zip(grid.T, maps, titles):
+            both = np.array([measured, modelled, measured - modelled])[:, types == kind]
+            points, both = _flattened(places[types == kind], both * scale)
+            limit = np.abs(both).max(initial=0) or 1
+            for axes, values in zip(column, both):
+                _draw_map(axes, points, values, limit, bool((both < 0).any()))
+            unit = label[label.index("(") + 1 : -1]
+            column[0].set_title(f"{title}\nup to {limit:.3g} {unit}", size="small")
+        for axes, title in zip(grid[:, 0], TITLES):
+            axes.text(-1.1, 0, title, rotation=90, ha="right", va="center")
+    return figure
+
+
 def _draw_traces(axes: "Axes", record: "Record", kind: str, peak: int) -> None:
     whole, window = record.whole, record.data.times
     times, values = (whole.times, whole.values) if whole else (window, record.data.data)

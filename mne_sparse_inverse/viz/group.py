@@ -14,11 +14,13 @@ if TYPE_CHECKING:
 
     from ..results.record import Record
 
+MAX_NAMES = 20  # that fit under the bars
+
 
 def draw_group(record: "Record", managed: bool) -> "Figure":
     """Draw the glass brain, and below it one row a source."""
     count = len(record.positions)
-    heights = [3.6, 0.3 + 1.9 * count]
+    heights = [3.6, 0.3 + 2.2 * count]
     figure = new_figure(10, sum(heights), managed)
     top, bottom = figure.subfigures(2, height_ratios=heights)
     draw_sources(draw_head(list(top.subplots(1, 3)), record), record)
@@ -51,8 +53,10 @@ def _draw_source(left: "Axes", right: "Axes", record: "Record", k: int) -> None:
     right.set_title(
         f"Each person at {1e3 * times[peak]:.0f} ms; filled: stands out", size="medium"
     )
-    right.set_xlabel("Member")
-    right.locator_params("x", integer=True)
+    step = -(-count // MAX_NAMES)
+    names = [name[-14:] for name in record.diagnostics["people"][::step]]
+    style = {"rotation": 90, "size": "x-small", "parse_math": False}
+    right.set_xticks(range(0, count, step), names, **style)
     right.spines[["top", "right"]].set_visible(False)
     for axes in (left, right):
         axes.axhline(0, color="0.7", lw=0.6, zorder=0)

@@ -1,5 +1,6 @@
 """Tables and notes as HTML. Every text from the user is escaped."""
 
+import re
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,11 @@ if TYPE_CHECKING:
 HEADINGS = {
     "Region": (("region",), "{}"),
     "Side": (("hemisphere",), "{}"),
-    "MNI x, y, z (mm)": (
+    "MNI152 x, y, z (mm)": (
+        ("mni152_x_mm", "mni152_y_mm", "mni152_z_mm"),
+        "{:.0f}, {:.0f}, {:.0f}",
+    ),
+    "MNI305 x, y, z (mm)": (
         ("mni_x_mm", "mni_y_mm", "mni_z_mm"),
         "{:.0f}, {:.0f}, {:.0f}",
     ),
@@ -21,6 +26,7 @@ HEADINGS = {
     "Fit at peak (%)": (("peak_gof",), "{:.0f}"),
     "Mirrors source": (("pair",), "{:.0f}"),
     "People": (("n_people",), "{:.0f}"),
+    "Replication": (("replication",), "{:.2f}"),
     "95% radius (mm)": (("confidence_radius_mm",), "{:.0f}"),
     "Area (cm²), 90% interval": (
         ("area_cm2", "area_low_cm2", "area_high_cm2"),
@@ -54,6 +60,9 @@ def readable_cells(table: "pd.DataFrame") -> dict[str, list[str]]:
     cells = {}
     if "change_dB" in table and table["change_dB"].notna().all():  # a band has no peak
         table = table.drop(columns=["peak_s", "start_s", "peak_gof"], errors="ignore")
+    if "region_probability" in table:
+        odds = table["region_probability"].map(" ({:.0%})".format, na_action="ignore")
+        table = table.assign(region=table["region"] + odds.fillna("").astype(str))
     for heading, (names, pattern) in HEADINGS.items():
         if set(names) <= set(table):
             values = (
@@ -79,9 +88,22 @@ def sources_html(table: "pd.DataFrame", **first: Any) -> str:
     if first and "mni_x_mm" in table and table["mni_x_mm"].notna().all():
         table = table.drop(columns=["x_mm", "hemisphere"], errors="ignore")  # for room
     first = first or {"Source": range(1, len(table) + 1)}
-    return (
-        table_html(first | readable_cells(table), "msi-numbers") if len(table) else ""
-    )
+    if not len(table):
+        return ""
+    cells = readable_cells(table)
+    if "Region" in cells:  # a runner-up gets a line of its own
+        texts = (escape(text).replace(") or ", ")<br>or ") for text in cells["Region"])
+        cells["Region"] = [Markup(text) for text in texts]
+    return table_html(first | cells, "msi-numbers")
+
+
+def notes_html(notes: dict[str, str]) -> str:
+    """Lay out notes, with a line for each finding that a group's people share."""
+    lines = {
+        code: re.sub(r"; in (?=(all )?\d+ (of \d+ )?people)", ".<br>In ", escape(text))
+        for code, text in notes.items()
+    }
+    return facts_html({code: Markup(text) for code, text in lines.items()})
 
 
 class Markup(str):

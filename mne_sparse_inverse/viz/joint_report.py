@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .access import anatomy_of, record_of
+from .access import anatomy_of, record_of, table_of
 from .clusters import draw_clusters
 from .fields import draw_fit
 from .group import draw_group
-from .html import facts_html, paragraph, sources_html
+from .html import facts_html, notes_html, paragraph, sources_html
 from .report import SENSORS, add_figure, add_methods
 from .sources import draw_sensors
 
@@ -89,9 +89,7 @@ def add_group(
     report: "mne.Report", result: "Localization", title: str, link: str
 ) -> None:
     """Add a group's table and figure to a batch's report."""
-    table = sources_html(result.to_data_frame(subject="fsaverage")) + facts_html(
-        result.notes
-    )
+    table = sources_html(table_of(result)) + notes_html(result.notes)
     report.add_html(table + link, title)
     add_figure(
         report, draw_group(record_of(result), managed=False), f"{title} (figure)"

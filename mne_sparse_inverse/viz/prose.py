@@ -72,8 +72,8 @@ SPACES = {"surface": "on the cortex", "mixed": "on the cortex and in a volume"}
 ORIGINS = {"noise_cov": "a given covariance"}
 
 
-def methods_paragraph(record: "Record") -> str:
-    """Describe the analysis as a paper would."""
+def methods_paragraph(record: "Record", more: list[str] | None = None) -> str:
+    """Describe the analysis as a paper would; a study's, with its own sentences."""
     space = record.space
     ours, theirs = (
         f" {record.versions.get(name, '')}".rstrip()
@@ -90,7 +90,7 @@ def methods_paragraph(record: "Record") -> str:
         *_preparation(record),
         *[f"The head model was {model}."] * bool(model),
         f"The source space had {len(space.positions):,} points {where}{head}.",
-        *_analysis(record),
+        *(_analysis(record) if more is None else more),
     ]
     return " ".join(sentences)
 
@@ -111,7 +111,7 @@ def _preparation(record: "Record") -> list[str]:
     sentences = []
     if record.corrected:
         sentences.append(
-            f"The mean of {_span(*record.corrected)} was subtracted as a baseline."
+            f"The mean of {span_text(*record.corrected)} was subtracted as a baseline."
         )
     if count := record.diagnostics.get("n_components_removed"):
         sentences.append(
@@ -124,15 +124,18 @@ def _preparation(record: "Record") -> list[str]:
     ]
 
 
-def _span(start: float, stop: float) -> str:
+def span_text(start: float, stop: float) -> str:
     """Give two times to the millisecond, or more finely if they are that close."""
+    if start == stop:
+        return f"{round(1e3 * start, 2) + 0:,g} ms"
     digits = 0 if stop - start > 0.02 else 1 if stop - start > 0.002 else 2
     return (
         f"{round(1e3 * start, digits) + 0:,g} to {round(1e3 * stop, digits) + 0:,g} ms"
     )
 
 
-def _regions(record: "Record") -> list[str]:
+def region_sentences(record: "Record") -> list[str]:
+    """Say that the sources are regions, if so."""
     if not record.diagnostics.get("regions"):
         return []
     return [
@@ -143,7 +146,8 @@ def _regions(record: "Record") -> list[str]:
     ]
 
 
-def _p_values(record: "Record") -> list[str]:
+def p_value_sentences(record: "Record") -> list[str]:
+    """Say how the sources' p-values were found."""
     if record.p_method is None:
         return []
     sentences = [P_METHODS[record.p_method]]
@@ -160,7 +164,7 @@ def _analysis(record: "Record") -> list[str]:
         record.options,
         ORIGINS.get(record.noise_origin, record.noise_origin),
     )
-    window = _span(options["tmin"], options["tmax"])
+    window = span_text(options["tmin"], options["tmax"])
     rate = options.get("false_alarm")
     if "component" in record.diagnostics:
         return [
@@ -174,8 +178,9 @@ def _analysis(record: "Record") -> list[str]:
             "orientations and time courses. People were the random unit of a "
             f"sign-flipping test, at a false-alarm rate of {rate:g}, corrected for the "
             "search over places and times.",
-            *_p_values(record),
-            *_regions(record),
+            *p_value_sentences(record),
+            *region_sentences(record),
+            *guidance_sentences(options),
         ]
     if "fmin" in options:
         band = f"{options['fmin']:g} to {options['fmax']:g} Hz in {window}"
@@ -183,14 +188,14 @@ def _analysis(record: "Record") -> list[str]:
             return [
                 f"Dipoles were fitted to the average's spectrum at {band}, "
                 f"with {origin} as the noise, at a false-alarm rate near {rate:g}.",
-                *_p_values(record),
+                *p_value_sentences(record),
             ]
         return [
             f"Beamformer power at {band} was compared with {origin}, over "
             f"{record.diagnostics['n_segments']} segments, by a permutation test of "
             f"the largest change at a level of {rate:g}. A dipole was fitted to the "
             "spatial pattern of each significant change.",
-            *_p_values(record),
+            *p_value_sentences(record),
         ]
     paper = f" ({PAPERS[record.method]})" if record.method in PAPERS else ""
     sentences = [
@@ -208,9 +213,20 @@ def _analysis(record: "Record") -> list[str]:
         sentences.append(
             "The number of sources followed from the options, not from a test."
         )
-    sentences += _p_values(record) + _regions(record)
+    sentences += p_value_sentences(record) + region_sentences(record)
     if options.get("refit"):
         sentences.append("The image was reduced to dipoles, which were fitted anew.")
+    sentences += guidance_sentences(options)
+    if record.set_aside is not None and record.set_aside.any():
+        sentences.append(
+            f"{record.set_aside.sum()} samples were set aside as artefacts."
+        )
+    return sentences
+
+
+def guidance_sentences(options: dict) -> list[str]:
+    """Say what the user told the search."""
+    sentences = []
     if options.get("known") is not None:
         sentences.append("Some positions were fixed beforehand.")
     if options.get("symmetric"):
@@ -218,9 +234,5 @@ def _analysis(record: "Record") -> list[str]:
     if options.get("within") is not None:
         sentences.append(
             f"Only a region of {sum(options['within'])} points was reported."
-        )
-    if record.set_aside is not None and record.set_aside.any():
-        sentences.append(
-            f"{record.set_aside.sum()} samples were set aside as artefacts."
         )
     return sentences

@@ -10,9 +10,9 @@ import mne
 import numpy as np
 
 from .cortex import draw_patches
-from .fields import draw_fit
+from .fields import draw_fit, draw_mean_maps
 from .group import draw_group
-from .html import code, facts_html, paragraph, sources_html, table_html
+from .html import code, facts_html, notes_html, paragraph, sources_html, table_html
 from .overview import draw_whitening
 from .prose import methods_paragraph
 from .recording import draw_recording
@@ -33,6 +33,14 @@ CUT = " An open circle lies off the slice."
 SENSORS = (
     "Electrodes should lie on the scalp, and MEG sensors evenly around it. A gap on "
     "one side, or a sensor in the brain, means a wrong coregistration."
+)
+MAPS = (
+    "The people's mean field at each source's peak, the mean of their fits, and what "
+    "is left. Each column has one scale."
+)
+FRAMES = (
+    "MNI152 is the space of papers and atlases, and MNI305 that of fsaverage. A "
+    "region's percentage is the share of the source's uncertainty that lies in it."
 )
 PATTERNS = "For a band, the measured field is the pattern that goes with the change."
 FITS = (
@@ -64,7 +72,7 @@ def make_report(
     """Lay out a result, from its caveats to the paragraph for a paper."""
     report = mne.Report(title="Source localization", verbose="error")
     if record.notes:
-        report.add_html(facts_html(record.notes), "Notes")
+        report.add_html(notes_html(record.notes), "Notes")
     is_band = "change_dB" in record.columns
     has_fit = len(table) > 0 and not is_band
     facts = {
@@ -77,7 +85,9 @@ def make_report(
         "Converged": "" if record.converged else "no",
     }
     about = facts_html({name: text for name, text in facts.items() if text})
-    report.add_html(about + sources_html(table) + paragraph(FITS) * has_fit, "Sources")
+    legend = paragraph(FRAMES) * ("region" in table and len(table) > 0)
+    legend += paragraph(FITS) * has_fit
+    report.add_html(about + sources_html(table) + legend, "Sources")
     for title, figure, caption in _figures(record, anatomy):
         add_figure(report, figure, title, caption)
     add_methods(report, record)
@@ -113,6 +123,14 @@ def _figures(
     is_timed = not is_band and "component" not in record.diagnostics
     if record.members:
         yield "The group's sources", draw_group(record, managed=False), PLACES
+        power = np.abs(record.amplitudes) if count else record.data_power[None]
+        times = record.data.times[np.unique(power.argmax(axis=1))]
+        titles = [f"{1e3 * time:.0f} ms" for time in times]
+        yield (
+            "Maps",
+            draw_mean_maps(record, record.mean_maps(times), titles, False),
+            MAPS,
+        )
         return
     for k in range(min(count, MAX_CUTS)):
         figure = draw_places(record, anatomy, k, managed=False)
@@ -141,12 +159,17 @@ def _figures(
 def add_methods(report: "mne.Report", record: "Record") -> None:
     """Add what it takes to describe the analysis, and to repeat it."""
     report.add_html(paragraph(methods_paragraph(record)), "Methods")
+    add_inputs(report, record)
+
+
+def add_inputs(report: "mne.Report", record: "Record") -> None:
+    """Add the people, the files, the options and the versions."""
     if record.members:
         people = {
-            "Member": range(len(record.members)),
             "Name": record.diagnostics["people"],
             "Channels": [len(member.data.ch_names) for member in record.members],
-            "Notes": [" ".join(member.notes.values()) for member in record.members],
+            "Left out": [member.about.get("left out", "") for member in record.members],
+            "Notes": [", ".join(member.notes) for member in record.members],
         }
         report.add_html(table_html(people, "msi-facts"), "People")
     if files := {

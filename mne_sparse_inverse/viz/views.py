@@ -62,42 +62,47 @@ def label_views(views: Views, frame: str) -> None:
 
 
 def draw_sources(views: Views, record: "Record") -> None:
-    """Mark each source with its number, orientation and 95% ellipse."""
+    """Mark each source in its colour."""
+    for k in range(len(record.positions)):
+        draw_source(views, record, k, color(k), str(k + 1))
+
+
+def draw_source(views: Views, record: "Record", k: int, shade: str, label: str) -> None:
+    """Mark a source with its orientation and its 95% ellipse."""
     from matplotlib.patches import Ellipse
     from matplotlib.patheffects import withStroke
 
-    rotation = views.transform[:3, :3]
+    rotation, place = views.transform[:3, :3], views.place(record.positions[k])
     halo = [withStroke(linewidth=3, foreground="white")]
-    for k, place in enumerate(views.place(record.positions)):
-        stick = np.array([place, place + 14 * rotation @ record.orientations[k]])
-        for ax, plane, depth in views.each():
-            is_cut = views.cut is None or abs(place - views.cut)[depth] < IN_SLICE
-            x, y = place[plane]
-            if record.patches:
-                to_head = np.linalg.inv(record.space.head_to_mri)
-                covered = views.place(apply_trans(to_head, record.patches[k]["pos"]))
-                ax.scatter(*covered.T[plane], 4, color(k), alpha=0.3, lw=0, zorder=1.5)
-            ax.plot(*stick.T[plane], color=color(k), lw=2, path_effects=halo)
-            face, edge = (color(k), "white") if is_cut else ("white", color(k))
-            ax.plot(x, y, "o", ms=7, mfc=face, mec=edge, mew=1 if is_cut else 1.8)
-            away = np.where(stick[1, plane] > place[plane], -9, 9)
-            ax.annotate(
-                str(k + 1),
-                (x, y),
-                tuple(away),
-                textcoords="offset points",
-                ha="center",
-                va="center",
-                weight="bold",
-                path_effects=halo,
-            )
-            if record.uncertainty is not None:
-                spread = rotation[plane] @ record.uncertainty[k] @ rotation[plane].T
-                variances, axes = np.linalg.eigh(spread * 1e6)
-                width, height = 2 * np.sqrt(ELLIPSE * variances)
-                angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
-                style = {"fc": (color(k), 0.3), "ec": color(k), "zorder": 1.5}
-                ax.add_artist(Ellipse((x, y), width, height, angle=angle, **style))
+    stick = np.array([place, place + 14 * rotation @ record.orientations[k]])
+    for ax, plane, depth in views.each():
+        is_cut = views.cut is None or abs(place - views.cut)[depth] < IN_SLICE
+        x, y = place[plane]
+        if record.patches:
+            to_head = np.linalg.inv(record.space.head_to_mri)
+            covered = views.place(apply_trans(to_head, record.patches[k]["pos"]))
+            ax.scatter(*covered.T[plane], 4, shade, alpha=0.3, lw=0, zorder=1.5)
+        ax.plot(*stick.T[plane], color=shade, lw=2, path_effects=halo)
+        face, edge = (shade, "white") if is_cut else ("white", shade)
+        ax.plot(x, y, "o", ms=7, mfc=face, mec=edge, mew=1 if is_cut else 1.8)
+        away = np.where(stick[1, plane] > place[plane], -9, 9)
+        ax.annotate(
+            label,
+            (x, y),
+            tuple(away),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            weight="bold",
+            path_effects=halo,
+        )
+        if record.uncertainty is not None:
+            spread = rotation[plane] @ record.uncertainty[k] @ rotation[plane].T
+            variances, axes = np.linalg.eigh(spread * 1e6)
+            width, height = 2 * np.sqrt(ELLIPSE * variances)
+            angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
+            style = {"fc": (shade, 0.3), "ec": shade, "zorder": 1.5}
+            ax.add_artist(Ellipse((x, y), width, height, angle=angle, **style))
 
 
 def _cortex(

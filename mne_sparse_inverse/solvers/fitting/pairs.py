@@ -1,26 +1,10 @@
-"""The fields and the signs of mirrored pairs."""
+"""The signs of mirrored pairs."""
 
 from dataclasses import replace
 
-import numpy as np
-
-from ...noise.probes import thin
 from ..model.sets import Midline
 from ..problem import Problem
 from ..solution import Solution
-
-
-def pair_gains(problem: Problem, midline: Midline | None) -> np.ndarray | None:
-    """Return the gains of some pairs with mirrored moments, (n, 3, n_dims).
-
-    One dipole hears about half of a bilateral response.
-    """
-    if midline is None:
-        return None
-    left = thin(np.arange(len(problem.gain)))
-    left = left[midline.sides(problem.positions[left]) < 0]
-    right = problem.grid.tree.query(midline.mirror(problem.positions[left]))[1]
-    return problem.gain[left] + midline.reflection @ problem.gain[right]
 
 
 def with_mirrored_signs(

@@ -66,6 +66,13 @@ class GridGain:
 Gain: TypeAlias = SmoothGain | GridGain
 
 
+def gain_at(problem: Problem, positions: np.ndarray) -> np.ndarray:
+    """Return the gain at any places, (n, n_orient, n_dims), as smooth as it can be."""
+    gaps = problem.grid.tree.query(positions)[0]
+    is_smooth = gaps.max() < problem.grid.reach and not why_not_smooth(problem)
+    return (SmoothGain if is_smooth else GridGain)(problem)(positions)[:, 0]
+
+
 def why_not_smooth(problem: Problem) -> str | None:
     """Say why the gain cannot be interpolated, if so."""
     if problem.is_fixed:

@@ -13,24 +13,27 @@ SAME_MAP, FLANK, PROMINENT = 0.85, 0.2, 0.1
 MAX_COMPONENTS = 10  # a cost limit
 
 
-def find_components(background: Background) -> list[slice]:
-    """Return the spans of the window's components, the highest peak's first."""
-    maps = (background.to_sensors @ background.problem.data).T
+def find_components(*backgrounds: Background) -> list[slice]:
+    """Return the spans of the window's components, the highest peak's first.
+
+    Several responses at the same times count as one, on all their sensors.
+    """
+    maps = np.vstack([each.to_sensors @ each.problem.data for each in backgrounds]).T
     power, units = np.sum(maps**2, axis=1), unit_rows(maps)
     sizes = np.sqrt(power)
-    noise = np.sqrt(background.noise_power * background.variances.mean())
+    noise = np.sqrt(sum(b.noise_power * b.variances.mean() for b in backgrounds))
     peaks, shape = find_peaks(sizes, prominence=noise)
     peaks = peaks[shape["prominences"] > PROMINENT * sizes[peaks]]
     is_free, spans = np.ones(len(power), bool), list[slice]()
     for peak in [power.argmax(), *peaks[np.argsort(-power[peaks])]]:
         if is_free[peak] and len(spans) < MAX_COMPONENTS:
             is_in = is_free & (units @ units[peak] > SAME_MAP)
-            spans.append(_run(is_in & (power >= FLANK * power[peak]), peak))
+            spans.append(run_around(is_in & (power >= FLANK * power[peak]), peak))
             is_free[spans[-1]] = False
     return spans
 
 
-def _run(mask: np.ndarray, sample: int) -> slice:
+def run_around(mask: np.ndarray, sample: int) -> slice:
     """Return a sample with the marked ones that adjoin it."""
     gaps = np.flatnonzero(~mask)
     start = gaps[gaps < sample].max(initial=-1) + 1

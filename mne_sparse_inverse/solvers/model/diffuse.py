@@ -3,6 +3,7 @@
 Both grow with the response, so they do not average out as noise does.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,9 +91,16 @@ class Background:
         self._whole = np.array([noise, diffuse, rough])
         self._terms = self.axes @ self._whole @ self.axes.T
         activity = problem.activity
+        self._cutoff = len(activity.support.mask)  # cosines that may hold activity
         self.variances = np.minimum(
             activity.spectra.divisor, UNSEEN_NOISE * activity.measured.divisor
         )
+
+    def with_data(self, window: np.ndarray) -> "Background":
+        """Return the same background for other data on the sensors, of like noise."""
+        other = copy(self)
+        other.problem = self.problem.with_data(window)
+        return other
 
     def powers(self, gain: np.ndarray) -> np.ndarray:
         """Return each point's power on the sensors, summed over its orientations."""
@@ -103,7 +111,7 @@ class Background:
         """Whiten a span in time, and return its principal time courses."""
         problem = self.problem
         n_times, length = problem.data.shape[1], span.stop - span.start
-        cutoff = len(problem.activity.support.mask) * length / n_times
+        cutoff = self._cutoff * length / n_times
         count = min(length, max(int(np.ceil(cutoff)), 2 * N_COURSES), MAX_COSINES)
         cosines = np.zeros((count, n_times))
         cosines[:, span] = idct(np.eye(count, length), norm="ortho")

@@ -25,9 +25,12 @@ MARKS = (
 )
 
 
-def read_table(path: Path, key: str, known: Collection[str]) -> tuple[Row, list[Row]]:
+def read_table(
+    path: Path, key: str, known: Collection[str], as_written: bool = False
+) -> tuple[Row, list[Row]]:
     """Return the header, which holds ``key``, and the rows below that are not empty.
 
+    The header is spelled as :func:`column_name` does, unless it is kept ``as_written``.
     A header that is repeated, as between pasted sheets, is passed over. Nothing else
     that looks like a row of the table is.
     """
@@ -60,7 +63,7 @@ def read_table(path: Path, key: str, known: Collection[str]) -> tuple[Row, list[
             f"{path}, row {strays[0]}: it does not belong under the "
             f"header of row {rows[top][0]}. Give all rows one header, at the top."
         )
-    return (rows[top][0], header), body
+    return (rows[top][0], rows[top][1][: len(header)] if as_written else header), body
 
 
 def column_name(cell: str) -> str:

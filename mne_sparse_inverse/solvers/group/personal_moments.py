@@ -6,7 +6,7 @@ are ranked by their energy in both, so that a loud person counts as one. Flippin
 sign of the difference swaps the window with the control.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct
@@ -19,9 +19,9 @@ from ..geometry.bases import orthonormalize
 from ..geometry.grid import Grid
 from ..geometry.scan import Scanner
 from ..model.scores.tiles import Tile, octaves, tile_energies
-from .people import Person, SharedSource
+from .people import SAME_PLACE, Person, SharedSource
+from .replication import random_halves
 
-SAME_PLACE = 0.025  # m: about how far people's sources scatter around the group's
 # The dimensions of the fields near a place: a dipole's three, and five of its shifts.
 N_AROUND = 8
 N_COSINES, N_SCANNED, N_RESAMPLES = 32, 600, 200  # cost limits
@@ -43,7 +43,7 @@ class Energies:
 
 def has_control(person: Person) -> bool:
     """Tell whether trials or a baseline show a person's ongoing activity."""
-    return person.control is not None or person.baseline.shape[1] >= MIN_BASELINE
+    return person.control is not None or person.baselines.shape[2] >= MIN_BASELINE
 
 
 def measure_energies(
@@ -52,7 +52,7 @@ def measure_energies(
     """Compare people with their controls, without the fields near some sources."""
     n_times = len(people[0].times)
     baselines = (
-        p.baseline.shape[1] for p in people if p.control is None and has_control(p)
+        p.baselines.shape[2] for p in people if p.control is None and has_control(p)
     )
     length = min([n_times, *baselines])
     starts = np.linspace(0, n_times - length, -(-2 * n_times // length) - 1).astype(int)
@@ -93,18 +93,12 @@ def personal_sources(
         best = np.where(passes, energies.sizes, -np.inf).max(axis=1).argmax()
         span, tile = energies.tiles[int(best)]
         source = _located(people, grid, span, tile, sources, p_value)
-        if is_near(source, sources):
+        if source.is_near(np.array([other.position for other in sources])).any():
             break
         sources.append(source)
         energies = measure_energies(people, grid, sources)
         test = MaximumTest(energies, test.resampling)
     return sources
-
-
-def is_near(source: SharedSource, others: list[SharedSource]) -> bool:
-    """Tell whether a source lies where one of the others accounts for it."""
-    gaps = (np.linalg.norm(source.position - other.position) for other in others)
-    return bool(min(gaps, default=np.inf) < SAME_PLACE)
 
 
 def _cosines(person: Person, span: slice) -> np.ndarray:
@@ -193,4 +187,8 @@ def _located(
         np.abs(middles - (start + stop) / 2) <= (stop - start + 1 / length) / 2
     )
     covariance = offsets.T @ offsets / N_RESAMPLES + grid.spacing**2 / 12 * np.eye(3)
-    return SharedSource(position, covariance, p_value, course, None)
+    source = SharedSource(position, covariance, p_value, course, None)
+    if not len(halves := random_halves(len(people))):
+        return source
+    peaks = grid.positions[(halves @ np.array(maps)).argmax(axis=1)]
+    return replace(source, replication=float(source.is_near(peaks).mean()))
