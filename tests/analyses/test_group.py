@@ -54,10 +54,12 @@ def test_people_with_other_channels_and_rates_share_places(group):
     averages, result = group
     assert_finds(result, PLACES, NEAR)
     table = result.to_data_frame(subject="fsaverage")
-    assert (
-        list(table)[-4:] == ["peak_gof", "n_people", "pair", "p_method"]
-        and (table["n_people"] >= 8).all()
-    )
+    assert list(table)[-9:] == [
+        *("peak_gof", "n_people", "pair", "p_method"),
+        *("mni152_x_mm", "mni152_y_mm", "mni152_z_mm"),
+        *("region_probability", "replication"),
+    ]
+    assert (table["n_people"] >= 8).all()
     assert_allclose(table["amplitude_nAm"], 11, rtol=0.25)
     assert (table["p_value"] <= 0.01).all()
     for average, member in zip(averages, result.members, strict=True):
