@@ -24,7 +24,7 @@ from .erps import sound_people
 from .heads import data_path
 from .ongoing import FIRST_SEED
 from .scoring import percent
-from .tables import publish
+from .tables import RESULTS, publish
 from .textbook import FOUND, make_erp, template, to_mni
 
 N_DRAWS, N_STUDIES, N_EACH, N_TRIALS, RATE = 300, 10, 12, 80, 0.05
@@ -38,6 +38,12 @@ def sounds_study() -> msi.Study:
     forward = msi.make_forward(people["sub-01"][0].info, subject="fsaverage")
     table = data_path() / "erps/sounds/participants.tsv"
     return msi.localize_study(people, forward, participants=table)
+
+
+def figure() -> None:
+    """Draw that study for the manual."""
+    drawn = sounds_study().plot(SOUNDS, between="group", show=False)
+    drawn.savefig(RESULTS / "study.png", dpi=100)
 
 
 def shuffled(study: msi.Study, seed: int) -> msi.Study:
@@ -244,7 +250,7 @@ def sizes() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (false_alarms, power, sizes)}
+    parts = {part.__name__: part for part in (figure, false_alarms, power, sizes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; else all")
     mne.set_log_level("error")

@@ -230,7 +230,12 @@ def read_study(path: str | PathLike) -> Study:
     Examples
     --------
     >>> import mne_sparse_inverse as msi
-    >>> study = msi.read_study("out/study.h5")  # doctest: +SKIP
-    >>> study.compare(between="age")  # doctest: +SKIP
+    >>> info = msi.simulation.make_template_info()
+    >>> forward = msi.make_forward(info, subject="fsaverage", spacing=15)
+    >>> scenes = [msi.simulation.simulate_scene(info, forward, rng=k) for k in range(3)]
+    >>> people = {name: [scene.evoked] for name, scene in zip("abc", scenes)}
+    >>> msi.localize_study(people, forward).save("study.h5")
+    >>> msi.read_study("study.h5").people
+    ['a', 'b', 'c']
     """
     return Study(read_study_record(Path(path).expanduser()))

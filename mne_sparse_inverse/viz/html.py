@@ -85,8 +85,9 @@ def readable_cells(table: "pd.DataFrame") -> dict[str, list[str]]:
 
 def sources_html(table: "pd.DataFrame", **first: Any) -> str:
     """Lay sources out, after some first columns, or else their numbers."""
-    if first and "mni_x_mm" in table and table["mni_x_mm"].notna().all():
-        table = table.drop(columns=["x_mm", "hemisphere"], errors="ignore")  # for room
+    if "mni_x_mm" in table and table["mni_x_mm"].notna().all():  # for room
+        hidden = ["x_mm"] * bool(first or "n_people" in table)
+        table = table.drop(columns=["hemisphere", *hidden], errors="ignore")
     first = first or {"Source": range(1, len(table) + 1)}
     if not len(table):
         return ""

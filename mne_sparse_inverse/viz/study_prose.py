@@ -92,9 +92,9 @@ def study_methods(study: "StudyRecord", tests: list["Comparison"]) -> str:
         f"({', '.join(study.conditions)}) shared in MNI space. They were fitted to the "
         "mean of all averages, and to the mean of any cluster that the averages formed "
         "along their principal components, so that no label of a condition or a group "
-        "took part. Each person kept their own sensors, gain and noise. The mean at each "
-        "source was tested with people as the random unit, at a false-alarm rate of "
-        f"{options['false_alarm']:g} over all places and times.",
+        "took part. Each person kept their own sensors, gain and noise. The mean at "
+        "each source was tested with people as the random unit, at a false-alarm rate "
+        f"of {options['false_alarm']:g} over all places and times.",
         *p_value_sentences(record),
         *region_sentences(record),
         *guidance_sentences(options),
@@ -113,8 +113,8 @@ def study_methods(study: "StudyRecord", tests: list["Comparison"]) -> str:
             "P-values came from its maximum over sources and times, on the waveforms "
             f"as they were and smoothed, under {spread} sign flips of a contrast or "
             f"permutations of the people, so none is under {1 / counts[-1]:.2g}. Each "
-            "comparison was corrected by itself. Effects are means over their significant spans, and so are "
-            "biased upward."
+            "comparison was corrected by itself. Effects are means over their "
+            "significant spans, and so are biased upward."
         )
     if any(test.between.covariates for test in tests):
         sentences.append(f"The covariates' residuals were resampled ({FREEDMAN}).")

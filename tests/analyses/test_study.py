@@ -116,6 +116,31 @@ def test_weights_scale_a_contrast(study):
     assert_array_equal(weights["p_value"], pair["p_value"])
 
 
+def test_saved_study_opens_whole(study, tmp_path):
+    study.save(tmp_path / "a.h5")
+    read = msi.read_study(tmp_path / "a.h5")
+    for table in (
+        lambda each: each.waveforms(),
+        lambda each: each.measures(),
+        lambda each: each.sources.to_data_frame(),
+        lambda each: each.compare(("b", "a"), between="site", covariates=["age"]),
+    ):
+        assert_frame_equal(table(read), table(study), check_exact=True)
+    assert read.sources.notes == study.sources.notes
+    with pytest.raises(FileExistsError):
+        study.save(tmp_path / "a.h5")
+
+
+def test_figure_marks_the_significant_spans(study):
+    figure = study.plot(("b", "a"), between="group", show=False)
+    labels = [text.get_text().strip() for text in figure.legends[0].get_texts()]
+    assert labels == ["a, young (8)", "b, young (8)", "a, old (8)", "b, old (8)"]
+    row = significant(study.compare(("b", "a"), between="group")).squeeze()
+    bars = figure.axes[5 * int(row["source"]) - 1].collections[-1].get_paths()
+    ends = 1e3 * row[["start_s", "stop_s"]].to_numpy(float) + [-2, 2]
+    assert_allclose(bars[0].get_extents().intervalx, ends)
+
+
 def test_no_label_and_no_order_changes_the_sources(inputs, study):
     people, table = inputs
     swapped = {}
@@ -219,7 +244,7 @@ def test_meg_in_each_person_s_own_head(tmp_path):
         image.to_filename(tmp_path / name / "mri/T1.mgz")
         rows = "\n".join(" ".join(map(str, row)) for row in np.eye(3, 4) / size)
         (tmp_path / name / "mri/transforms/talairach.xfm").write_text(
-            f"MNI Transform File\nTransform_Type = Linear;\nLinear_Transform =\n{rows};\n"
+            f"MNI Transform File\nLinear_Transform =\n{rows};\n"
         )
         src = discrete(size * grid)
         src[0]["subject_his_id"] = name

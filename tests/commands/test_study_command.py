@@ -35,9 +35,9 @@ def read(name, out="out"):
 
 def test_sounds_give_both_auditory_cortices_and_the_groups_n1(data_path, tmp_path):
     root, out = data_path / "erps/sounds", tmp_path / "out"
-    flags = "--contrast novel standard --between group --subject fsaverage".split()
+    flags = "--contrast novel standard --between group --subject fsaverage"
     inputs = [*sorted(root.glob("*.fif")), "--participants", root / "participants.tsv"]
-    assert run("study", *inputs, *flags, "--out", out) == 0
+    assert run("study", *inputs, *flags.split(), "--out", out) == 0
     sources, effects = read("sources.tsv", out), read("effects.tsv", out)
     places = sources[["mni_x_mm", "mni_y_mm", "mni_z_mm"]].to_numpy()
     effects = effects[effects["p_value"] <= 0.05]

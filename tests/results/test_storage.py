@@ -146,3 +146,29 @@ def test_any_channel_name_and_date_is_saved(tmp_path, year):
     case.solve().save(tmp_path / "a.h5")
     read = msi.read_localization(tmp_path / "a.h5").residual
     assert read.ch_names == info.ch_names and read.info["meas_date"] == date
+
+
+def test_study_format_version_1_opens_whole():
+    """The file holds six people; source 2 doubles in one cell. Never rewrite it."""
+    study = msi.read_study(Path(__file__).parent / "study-format-1.h5")
+    assert (len(study.people), study.conditions) == (6, ["a", "b"])
+    assert len(study.sources.members) == 6 and study.sources.stc.data.any()
+    table = study.measures(0.05, 0.07)
+    assert table["group"].dtype == "category" and table["age"].isna().sum() == 4
+    assert set(table["site"]) == {"x", "Zürich/1", "z"}
+    sizes = table.pivot_table(
+        "mean_nAm", "source", ["group", "condition"], observed=True
+    )
+    young = sizes["young"].loc[sizes["young", "b"].idxmax()]
+    assert young["b"] / young["a"] == pytest.approx(2, rel=0.2)
+    effects = study.compare(("b", "a"), between="group", tmin=0.06, tmax=0.06)
+    assert effects["p_value"].min() == 0.1 and effects["effect_nAm"].max() > 10
+    assert "no p-value under 1/10" in "".join(study.report().html)
+
+
+def test_each_reader_names_the_other():
+    folder = Path(__file__).parent
+    with pytest.raises(ValueError, match="holds a Study.*read_study"):
+        msi.read_localization(folder / "study-format-1.h5")
+    with pytest.raises(ValueError, match="holds a Localization.*read_localization"):
+        msi.read_study(folder / "format-5.h5")

@@ -11,8 +11,8 @@ from ...noise.spectra import Spectra
 from .scores.scan import thinned
 from .scores.tiles import Tile, best_tile, filled_octaves
 
-# Cost limits. A cosine with less than this share of one dimension's noise in all of them
-# is empty. So many are always searched, since skipping them would save little.
+# Cost limits. A cosine with less than this share of one dimension's noise in all of
+# them is empty. So many are always searched, since skipping them would save little.
 EMPTY, CHEAP = 0.25, 128
 MAX_FINDS = 12  # a cost limit
 N_NEAREST = 4  # points whose fields together span that of a dipole between them
