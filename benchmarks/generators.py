@@ -122,7 +122,7 @@ def sides_of(generator: Generator) -> list[tuple[int, int, int]]:
 def vertex_fields(skull: float) -> np.ndarray:
     """Return each vertex's field per A·m, (n_vertices, n_caps, n_channels)."""
     surface = cortex()
-    return _stored(
+    return stored(
         f"dense-{skull}", lambda: _fields(skull, surface.places, surface.normals)
     )
 
@@ -131,7 +131,7 @@ def vertex_fields(skull: float) -> np.ndarray:
 def patch_fields(skull: float) -> np.ndarray:
     """Return the fields of patches anywhere, (n_patches, n_caps, n_channels).
 
-    All have the same current density. Vertices within one small cube act as one dipole.
+    All have the same current density.
     """
 
     def make() -> np.ndarray:
@@ -139,24 +139,33 @@ def patch_fields(skull: float) -> np.ndarray:
         seeds = rng.choice(
             len(surface.areas), N_POOL, p=surface.areas / surface.areas.sum()
         )
-        places, moments, owners = [], [], []
-        for k, seed in enumerate(seeds):
-            inside = np.isfinite(
-                dijkstra(surface.edges, False, seed, limit=POOL_RADIUS)
-            )
-            cubes = np.floor(surface.places[inside] / CUBE)
-            labels = np.unique(cubes, axis=0, return_inverse=True)[1]
-            weights = (labels == np.unique(labels)[:, None]) * surface.areas[inside]
-            places.append(weights @ surface.places[inside] / weights.sum(1)[:, None])
-            moments.append(weights @ surface.normals[inside])
-            owners += [k] * len(weights)
-        fields = _fields(skull, np.vstack(places), np.vstack(moments))
-        return np.add.reduceat(fields, np.searchsorted(owners, range(N_POOL)))
+        return summed_fields(skull, [patch_of(seed, POOL_RADIUS) for seed in seeds])
 
-    return _stored(f"pool-{skull}", make)
+    return stored(f"pool-{skull}", make)
 
 
-def _stored(name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
+def patch_of(seed: int, radius: float) -> np.ndarray:
+    """Return the vertices of the whole cortex within a distance along it."""
+    distances = dijkstra(whole_cortex().edges, False, seed, limit=radius)
+    return np.flatnonzero(np.isfinite(distances))
+
+
+def summed_fields(skull: float, patches: list[np.ndarray]) -> np.ndarray:
+    """Return patches' fields. Vertices within one small cube act as one dipole."""
+    surface, places, moments, owners = whole_cortex(), [], [], []
+    for k, inside in enumerate(patches):
+        cubes = np.floor(surface.places[inside] / CUBE)
+        labels = np.unique(cubes, axis=0, return_inverse=True)[1]
+        weights = (labels == np.unique(labels)[:, None]) * surface.areas[inside]
+        places.append(weights @ surface.places[inside] / weights.sum(1)[:, None])
+        moments.append(weights @ surface.normals[inside])
+        owners += [k] * len(weights)
+    fields = _fields(skull, np.vstack(places), np.vstack(moments))
+    return np.add.reduceat(fields, np.searchsorted(owners, range(len(patches))))
+
+
+def stored(name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
+    """Read an array from the cache, or make it."""
     path = CACHE / f"{name}.npy"
     if not path.exists():
         CACHE.mkdir(exist_ok=True)

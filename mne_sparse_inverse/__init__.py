@@ -9,6 +9,7 @@ from .analyses.effects import localize_effect
 from .analyses.epochs import localize_epochs
 from .analyses.group import localize_group
 from .analyses.ica import localize_ica
+from .analyses.spikes import find_spikes, localize_spikes
 from .analyses.study import localize_study
 from .heads import make_forward
 from .jobs.batch import run_batch
@@ -38,6 +39,7 @@ __all__ = [
     "dipole_search",
     "eigenspace_beamformer",
     "factor_scan",
+    "find_spikes",
     "focuss",
     "l1_loc",
     "localize",
@@ -46,6 +48,7 @@ __all__ = [
     "localize_epochs",
     "localize_group",
     "localize_ica",
+    "localize_spikes",
     "localize_study",
     "make_forward",
     "particle_filter",

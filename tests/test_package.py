@@ -28,7 +28,7 @@ MAY_IMPORT = {
     "jobs": {"files", "analyses", "methods", "viz", "spreadsheet"},
     "commands": {"jobs"},
 }
-FAMILIES = {"imaging", "scanning", "fitting", "tracking", "group"}
+FAMILIES = {"imaging", "scanning", "fitting", "tracking", "group", "spikes"}
 
 
 def imports(folder, at_top=False, pattern="**/*.py"):

@@ -131,7 +131,11 @@ def summarize_clusters(table: "pd.DataFrame", totals: dict[str, int]) -> "pd.Dat
     groups = table[table["cluster"] >= 0].groupby(["cluster", "condition"])
     rows = groups["subject"].agg(n_sources="size", n_subjects="nunique").reset_index()
     rows["share"] = rows["n_subjects"] / rows["condition"].map(totals).astype(float)
-    return rows.join(groups[axes].mean().reset_index(drop=True))
+    rows = rows.join(groups[axes].mean().reset_index(drop=True))
+    if "region" in table:  # the one that most of its sources lie in
+        names = groups["region"].agg(lambda column: min(column.mode(), default=""))
+        rows["region"] = names.to_numpy()
+    return rows
 
 
 def _share_a_head(results: list[Localization]) -> bool:

@@ -89,6 +89,15 @@ def _add_analyses(parser: ArgumentParser) -> None:
     add("--effect", metavar="COLUMN", help="the slope on this column of the trials")
     add("--covariates", **COLUMNS, help="columns to regress out")
     add("--each", action="store_const", const=True, help="each epoch by itself")
+    add(
+        "--spikes",
+        action="store_const",
+        const=True,
+        help="find spikes, and fit each type",
+    )
+    add(
+        "--marks", type=Path, metavar="FILE", help="the spikes to fit, as in spikes.tsv"
+    )
     add("--ica", type=Path, metavar="FILE", help="each component of this ICA")
     add("--band", **_pair("FMIN", "FMAX"), help="the sources of a rhythm, in Hz")
     add("--control", metavar="NAME", help="an event, condition or file to compare with")

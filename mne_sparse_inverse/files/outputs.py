@@ -22,6 +22,7 @@ FORWARD = "sources-fwd.fif"
 OUTPUTS = (
     "sources.tsv",
     "clusters.tsv",
+    "spikes.tsv",
     "result.h5",
     "report.html",
     FORWARD,
@@ -31,7 +32,12 @@ STUDY_OUTPUTS = (
     *("sources.tsv", "waveforms.tsv", "measures.tsv", "effects.tsv"),
     *("figure.svg", "study.h5", "report.html"),
 )
-NUMBERED = ("source-[0-9]*-[lr]h.label", "result-epoch-*.h5", "result-component-*.h5")
+NUMBERED = (
+    "source-[0-9]*-[lr]h.label",
+    "result-epoch-*.h5",
+    "result-component-*.h5",
+    "result-type-*.h5",
+)
 PARTIAL = ".partial-"
 MAX_ESTIMATE = 100e6  # bytes of a file that is nearly all zeros
 OUTDATED = "outdated"
@@ -72,9 +78,9 @@ def publish(stage: Path, folder: Path) -> None:
     names = sorted(path.name for path in stage.iterdir())
     for name in names:
         (stage / name).replace(folder / name)
-    if any(name.startswith("result") for name in names):
+    if any(name.startswith(("result", "spikes")) for name in names):
         numbered = (path.name for pattern in NUMBERED for path in folder.glob(pattern))
-        earlier = ["result.h5", "clusters.tsv", *ESTIMATES, *numbered]
+        earlier = ["result.h5", "spikes.tsv", "clusters.tsv", *ESTIMATES, *numbered]
         for name in set(earlier) - set(names):
             (folder / name).unlink(missing_ok=True)
 
@@ -115,13 +121,13 @@ def write_study(study: Study, stage: Path) -> "pd.DataFrame":
     return effects
 
 
-def write_table(table: "pd.DataFrame", path: Path) -> None:
+def write_table(table: "pd.DataFrame", path: Path, digits: str = "%.6g") -> None:
     """Write tab-separated values that a spreadsheet takes as data, not formulas."""
     table = table.rename(columns=_as_text)
     for name in [name for name in table if table[name].dtype.kind not in "biuf"]:
         texts = {value: _as_text(value) for value in table[name].dropna().unique()}
         table[name] = table[name].map(texts)
-    table.to_csv(path, sep="\t", index=False, float_format="%.6g")
+    table.to_csv(path, sep="\t", index=False, float_format=digits)
 
 
 def set_aside(folder: Path, names: list[str]) -> None:

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from ..heads.sensors import has_position
 from .conditions import (
     choose_condition,
     list_events,
@@ -103,10 +104,17 @@ def open_recording(
     has_forward: bool = False,
     has_trans: bool = False,
     triggers: Triggers | None = None,
+    fallback: str | None = None,
 ) -> OpenFile:
-    """Read a file, place its electrodes, mark its bad channels, and filter it."""
+    """Read a file, place its electrodes, mark its bad channels, and filter it.
+
+    The montage ``fallback`` serves if there is no other, and no channel has a place.
+    """
     contents = read_file(path, "a recording", read_any)
     for inst in contents if isinstance(contents, list) else [contents]:
+        if fallback and not (montage or any(map(has_position, inst.info["chs"]))):
+            logger.info(f"The electrodes have no positions; using those of {fallback}")
+            montage = fallback
         if montage:
             place_electrodes(inst.info, montage, has_forward or has_trans)
         mark_bad(inst.info, bads, path)

@@ -50,7 +50,7 @@ def match_names(
     """
     exact = {name: k for k, name in enumerate(others)}
     rows = np.array([exact.get(name, -1) for name in names], int)
-    for spelling in (_plain, _bare)[: 1 + loosely]:
+    for spelling in (_plain, bare_name)[: 1 + loosely]:
         if not len(lost := np.flatnonzero(rows < 0)):
             break
         free = sorted(set(range(len(others))) - set(rows))
@@ -75,7 +75,7 @@ def select_channels(
     """Keep the picked data channels that all inputs have and none marks bad."""
     kinds = np.array(info.get_channel_types())
     names = np.array(info.ch_names)
-    usable = np.isin(kinds, KINDS) & np.isin(names, _picked(info, picks))
+    usable = np.isin(kinds, KINDS) & np.isin(names, picked_names(info, picks))
     usable &= ~np.isin(names, info["bads"])
     if not usable.any() and "csd" in kinds:
         raise ValueError(
@@ -113,12 +113,14 @@ def _plain(name: str) -> str:
     return CTF_SERIAL.sub("", "".join(unquote(name).split()).lower())
 
 
-def _bare(name: str) -> str:
+def bare_name(name: str) -> str:
+    """Return an electrode's name in the 10-10 system, in lower case."""
     bare = DECORATION.sub("", _plain(name))
     return OLD_NAMES.get(bare, bare)
 
 
-def _picked(info: mne.Info, picks: Any) -> list[str]:
+def picked_names(info: mne.Info, picks: Any) -> list[str]:
+    """Return the channels that ``picks`` names, as MNE reads it."""
     if picks is None:
         return info.ch_names
     blank = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")

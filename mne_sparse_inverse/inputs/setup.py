@@ -253,7 +253,7 @@ def _log(noise: Noise, channels: Channels) -> None:
         logger.info(f"Noise from {noise.origin}; shrinking it by {noise.shrinkage:.2f}")
 
 
-def progress(steps: range) -> Iterable[int]:
+def progress(steps: range, title: str = "Solving") -> Iterable[int]:
     """Show a bar once a loop has taken long, unless MNE's log is quiet."""
     quiet = mne.utils.logger.getEffectiveLevel() > logging.INFO
-    return tqdm(steps, "Solving", delay=2, leave=False, disable=quiet)
+    return tqdm(steps, title, delay=2, leave=False, disable=quiet)

@@ -12,7 +12,7 @@ from ..spreadsheet import read_number
 from .job import NAMES, PAIRS, PATHS, check_pair, read_mask
 from .settings import check_setting, parse_value, split_setting
 
-FLAGS = ("overwrite", "each")
+FLAGS = ("overwrite", "each", "spikes")
 TEMPLATE = "fsaverage"  # as a trans, it names no file
 
 

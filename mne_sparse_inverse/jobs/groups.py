@@ -36,12 +36,13 @@ def check_group(entries: list[Entry]) -> None:
             job.each
             or job.ica
             or job.band
+            or job.spikes
             or job.method not in ("auto", "dipole_search")
         ):
             raise ValueError(
                 f"--group takes averages or effects, by the automatic method, but row "
-                f"{entry.row} has --each, --ica, --band or --method. Run it in another "
-                "batch."
+                f"{entry.row} has --each, --ica, --band, --spikes or --method. Run it "
+                "in another batch."
             )
         if not (job.subject or job.fwd):
             raise ValueError(

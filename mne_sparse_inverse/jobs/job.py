@@ -7,7 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-PATHS = ("recording", "fwd", "cov", "subjects_dir", "trans", "bem", "ica", "cleaned_by")
+PATHS = (
+    "recording",
+    "fwd",
+    "cov",
+    "subjects_dir",
+    "trans",
+    "bem",
+    "ica",
+    "cleaned_by",
+    "marks",
+)
 NAMES = ("event", "bads", "covariates")  # the fields that hold several names
 # Those that hold two numbers.
 PAIRS = {"epoch": "seconds", "filter": "Hz", "band": "Hz"}
@@ -46,17 +56,17 @@ class Job:
     stim: str | None = None
     mask: int | None = None
     more_runs: Sequence[Path] = ()  # that are pooled with the recording
+    spikes: bool = False
+    marks: Path | None = None  # a table of spikes
 
     def __post_init__(self) -> None:
         for name in PAIRS:
             if pair := getattr(self, name):
                 check_pair(name, pair)
-        if (
-            len(
-                flags := [f"--{n}" for n in ("each", "ica", "band") if getattr(self, n)]
-            )
-            > 1
-        ):
+        flags = [
+            f"--{n}" for n in ("each", "ica", "band", "spikes") if getattr(self, n)
+        ]
+        if len(flags) > 1:
             raise ValueError(f"{' and '.join(flags)} are different analyses. Keep one.")
         if self.control and not self.band:
             raise ValueError("--control is what --band compares with. Give --band too.")
@@ -67,6 +77,15 @@ class Job:
         if self.ica and (self.cov or self.tmin is not None or self.tmax is not None):
             raise ValueError("--ica fits maps, which need no --cov, --tmin or --tmax.")
 
+        idle = [n for n in ("condition", "epoch", "minus", "cov") if getattr(self, n)]
+        if self.spikes and idle:
+            raise ValueError(
+                f"--spikes cuts its own averages and measures their noise. Drop --{idle[0]}."
+            )
+        if self.marks and (self.event or not self.spikes):
+            raise ValueError(
+                "--marks gives the events of --spikes, in place of --event."
+            )
         if self.ica and self.cleaned_by:
             raise ValueError("--ica fits the components' own maps. Drop --cleaned-by.")
         if self.effect and (flags or self.minus):
@@ -97,6 +116,8 @@ class Job:
         """What is localized: a condition or some events, less any other."""
         names = [self.condition or " + ".join(self.event), self.minus]
         label = " minus ".join(name for name in names if name)
+        if self.spikes:
+            return label or "spikes"
         if self.effect:
             return f"{label} by {self.effect}".strip()
         return (

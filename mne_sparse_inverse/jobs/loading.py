@@ -8,7 +8,9 @@ import mne
 
 from ..analyses.people import Inputs
 from ..files.conditions import list_events, match_events, subtract
+from ..files.events import find_events
 from ..files.forwards import find_forward, shared_forward
+from ..files.marks import read_marks
 from ..files.opening import read_file, read_ica
 from ..files.reading import (
     OpenFile,
@@ -24,6 +26,8 @@ from .job import Job
 from .messages import doing
 from .stamps import anatomy_stamp
 
+CLINICAL = "standard_1005"  # the places of a clinical EEG, which has names alone
+
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
@@ -35,6 +39,7 @@ class Loaded:
     averages: dict[str, mne.Evoked]  # the two sides of a difference of averages
     shift: float  # of the head between the runs, m
     forward_file: Path | None  # where a forward that was built has been saved already
+    marks: Any = None  # of spikes: annotations, or the names of the recording's own
 
 
 def load(job: Job, forwards: Path | None = None) -> Loaded:
@@ -47,7 +52,8 @@ def load(job: Job, forwards: Path | None = None) -> Loaded:
     ica = read_ica(job.ica) if job.ica else None
     inputs, file = _inputs(job, inst, forwards)
     inputs = replace(inputs, effect=effect, covariates=job.covariates)
-    return Loaded(inputs, control, ica, averages, head_shift(infos), file)
+    marks = _marks(job, inst) if job.spikes else None
+    return Loaded(inputs, control, ica, averages, head_shift(infos), file, marks)
 
 
 def load_inputs(job: Job, forwards: Path) -> Inputs:
@@ -127,6 +133,7 @@ def _open(job: Job, path: Path) -> OpenFile:
         has_forward=bool(job.fwd),
         has_trans=bool(job.trans),
         triggers=Triggers(job.stim, job.mask),
+        fallback=CLINICAL if job.spikes and not job.fwd else None,
     )
 
 
@@ -159,6 +166,13 @@ def _select(job: Job, files: list[OpenFile]) -> tuple[Any, Any, dict[str, mne.Ev
     """Return the corrected data, any effect, and any two averages subtracted."""
     if job.ica:  # the recording gives the sensors alone
         return _first(files[0]), None, {}
+    if job.spikes:
+        if not all(file.is_continuous for file in files):
+            raise ValueError(
+                f"--spikes needs a continuous recording, and {job.recording} is cut "
+                "already. Drop it, or give --each for every single spike."
+            )
+        return pool([file.contents for file in files]), None, {}
     inst = _pooled([file.select(job.condition, job.event, job.epoch) for file in files])
     if job.band:
         return inst, None, {}
@@ -185,6 +199,19 @@ def _select(job: Job, files: list[OpenFile]) -> tuple[Any, Any, dict[str, mne.Ev
         return *two_sets(inst, other), {}
     sides = {} if has_trials else {str(inst.comment): inst, job.minus: other}
     return subtract(inst, other), None, sides
+
+
+def _marks(job: Job, raw: mne.io.BaseRaw) -> Any:
+    """Return the marks that a job gives, if any. Trigger codes become annotations."""
+    if job.marks:
+        return read_marks(job.marks)
+    if not job.event:
+        return None
+    events = find_events(raw, Triggers(job.stim, job.mask))
+    names = match_events(list(events), job.event, job.recording)
+    for name in set(names) - set(raw.annotations.description):
+        raw.annotations.append(events[name] / raw.info["sfreq"], 0, name)
+    return names
 
 
 def _check_continuous(job: Job) -> None:

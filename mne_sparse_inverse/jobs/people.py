@@ -12,7 +12,16 @@ from .manifest import read_manifest
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 RECORDINGS = (".ds", ".mff")  # folders that are one recording
 ENDING = re.compile(r"([-_](ave|epo|raw))?(\.\w+)?(\.gz)?$")
-OTHER_ANALYSES = ("minus", "effect", "covariates", "each", "ica", "band", "control")
+OTHER_ANALYSES = (
+    "minus",
+    "effect",
+    "covariates",
+    "each",
+    "ica",
+    "band",
+    "control",
+    "spikes",
+)
 
 
 def find_people(

@@ -10,15 +10,18 @@ from ..analyses.band import localize_band
 from ..analyses.effects import localize_effect
 from ..analyses.epochs import localize_epochs
 from ..analyses.ica import localize_ica
+from ..analyses.spikes import Spikes, solve_spikes
 from ..methods.localizing import Localization, localize
 from .job import Job
 from .loading import Loaded, load
 from .messages import doing
 
+Results = Localization | list[Localization] | Spikes
+
 SHIFTED = 0.003  # m: more than digitising the same point twice differs by
 
 
-def solve(job: Job, loaded: Loaded | None = None) -> Localization | list[Localization]:
+def solve(job: Job, loaded: Loaded | None = None) -> Results:
     """Localize what a job has loaded, and record in the result where it came from."""
     loaded = loaded or load(job)
     with doing("localizing", job.recording):
@@ -31,6 +34,9 @@ def solve(job: Job, loaded: Loaded | None = None) -> Localization | list[Localiz
             "mne.preprocessing.maxwell_filter."
         )
     about = _describe(job, loaded)
+    if isinstance(found, Spikes):
+        types = {name: r._amended(notes, about) for name, r in found.types.items()}
+        return Spikes(types, found.summary, about)
     if isinstance(found, list):
         return [result._amended(notes, about) for result in found]
     found = found._with_conditions(loaded.averages) if loaded.averages else found
@@ -58,12 +64,14 @@ def command_line(job: Job) -> str:
     return shlex.join(words)
 
 
-def _analyse(job: Job, loaded: Loaded) -> Localization | list[Localization]:
+def _analyse(job: Job, loaded: Loaded) -> Results:
     inputs = loaded.inputs
     inst, forward, options = inputs.inst, inputs.forward, inputs.options
     if loaded.ica:
         _take_sensors(loaded.ica.info, inst.info)
         return localize_ica(loaded.ica, forward, method=job.method, **options)
+    if job.spikes:
+        return solve_spikes(inst, forward, loaded.marks, job.method, options)
     if job.band:
         fmin, fmax = job.band
         return localize_band(
@@ -85,6 +93,7 @@ def _describe(job: Job, loaded: Loaded) -> dict[str, str]:
         "Coregistration": job.trans,
         "BEM": job.bem,
         "Control": job.control,
+        "Marks": job.marks,
         "montage": job.montage,
         "filter": job.filter and "{:g} to {:g} Hz".format(*job.filter),
         "difference": job.minus and loaded.inputs.effect is None and job.label,

@@ -20,13 +20,13 @@ from ..viz.report import add_figure
 from .groups import Group
 from .manifest import Entry
 from .worker import Outcome
+from .writing import FIRST_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 CODES = r"(?:^|\. )\(([a-z]+)\) "  # as a worker joins its notes
 JOBS = "jobs.tsv"
-FIRST_COLUMNS = ["x_mm", "y_mm", "z_mm", "peak_s", "amplitude_nAm"]
 # Programs count on the places of the columns before these.
 LAST_COLUMNS = [
     "p_value",
@@ -39,7 +39,11 @@ LAST_COLUMNS = [
     *("peak_gof", "onset_s", "run", "pair", "p_method"),
 ]
 ANATOMY = [*(name.replace("mni", "mri") for name in MNI), *MNI, "hemisphere", "region"]
-NEWEST = [*(name.replace("mni", "mni152") for name in MNI), "region_probability"]
+NEWEST = [
+    *(name.replace("mni", "mni152") for name in MNI),
+    "region_probability",
+    "type",
+]
 
 
 def write_summary(

@@ -14,7 +14,9 @@ from ..analyses.clusters import (
     source_rows,
     summarize_clusters,
 )
+from ..analyses.spikes import Spikes
 from ..files.forwards import save_forward
+from ..files.marks import write_marks
 from ..files.outputs import (
     FORWARD,
     check_folder,
@@ -25,9 +27,13 @@ from ..files.outputs import (
 )
 from ..methods.localizing import Localization
 from ..viz.joint_report import make_joint_report
+from ..viz.spike_report import CAUTION, make_spike_report
+from .solving import Results
 
 if TYPE_CHECKING:
     import pandas as pd
+
+FIRST_COLUMNS = ["x_mm", "y_mm", "z_mm", "peak_s", "amplitude_nAm"]  # of an empty table
 
 __all__ = ["check_folder", "write_files", "write_outputs"]
 
@@ -42,7 +48,7 @@ class Written:
 
 
 def write_outputs(
-    results: Localization | list[Localization],
+    results: Results,
     folder: Path,
     forward: mne.Forward | None = None,
     **anatomy: Any,
@@ -56,12 +62,12 @@ def write_outputs(
     return written
 
 
-def write_files(
-    results: Localization | list[Localization], stage: Path, **anatomy: Any
-) -> Written:
+def write_files(results: Results, stage: Path, **anatomy: Any) -> Written:
     """Write the table, the saved results and the report."""
     import pandas as pd
 
+    if isinstance(results, Spikes):
+        return _write_spikes(results, stage, **anatomy)
     each = results if isinstance(results, list) else [results]
     subjects_dir = anatomy.get("subjects_dir")
     in_mni = has_mni(each[0], subjects_dir)
@@ -100,3 +106,28 @@ def write_files(
         for code, n in codes.items()
     }
     return Written(table, notes, mni)
+
+
+def _write_spikes(found: Spikes, stage: Path, **anatomy: Any) -> Written:
+    """Write the marks, one table for all types, each type's result, and the report."""
+    import pandas as pd
+
+    table = shown = pd.DataFrame(columns=[*FIRST_COLUMNS, "type"])
+    types, notes = found.types, {"spikes": f"{found.summary} {CAUTION}"}
+    with mne.use_log_level("warning"):
+        if types:
+            table, shown = (
+                pd.concat([rows(r, **anatomy).assign(type=n) for n, r in types.items()])
+                for rows in (Localization.to_data_frame, Localization._described)
+            )
+        write_table(table, stage / "sources.tsv")
+        write_marks(types, stage / "spikes.tsv")
+        for k, result in enumerate(types.values(), 1):
+            result.save(stage / f"result-type-{k}.h5")
+        report = make_spike_report(types, found.summary, found.about, **anatomy)
+        report.save(stage / "report.html", open_browser=False)
+    for name, result in types.items():
+        for code, text in result.notes.items():
+            notes[code] = f"{notes.get(code, '')} {name}: {text}".strip()
+    mni = table[MNI].to_numpy(float) if MNI[0] in table else None
+    return Written(shown, notes, mni if types else np.zeros((0, 3)))

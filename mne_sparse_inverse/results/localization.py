@@ -19,6 +19,7 @@ from .export import peak_volume
 from .labels import make_labels
 from .morphing import morph
 from .record import Record, with_sensors
+from .spikes import ends_of
 from .storage import read_record, write_record
 from .table import described_table, peak_gofs, source_table
 
@@ -363,6 +364,13 @@ class Localization:
         from ..viz.report import make_report
 
         anatomy = self._anatomy(subject, subjects_dir, self._is_on_template)
+        if self._record.events is not None:
+            from ..viz.spike_report import make_spike_report
+
+            types = {self._record.data.comment: self}
+            return make_spike_report(
+                types, "", self._record.about, subject, subjects_dir
+            )
         table = described_table(self._record, anatomy)
         return make_report(self._record, anatomy, table, self._summary())
 
@@ -414,6 +422,10 @@ class Localization:
         """Return the table as it is printed."""
         anatomy = self._anatomy(subject, subjects_dir) or self._template()
         return described_table(self._record, anatomy)
+
+    def _ends(self) -> "Localization":
+        """Return a spike's dipoles at half its rise and at its peak, as two sources."""
+        return Localization(ends_of(self._record))
 
     def _summary(self) -> str:
         count, record = len(self.positions), self._record

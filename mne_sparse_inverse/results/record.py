@@ -80,6 +80,8 @@ class Record:
     diffuse: float | None = None  # % of the response's power that is in no source
     partners: np.ndarray | None = None  # (n_sources,): each one's mirrored one, or -1
     p_method: str | None = None  # how the p-values were found
+    # For a type of spike: its marks, its traces, and the fits at the ends of its rise.
+    events: dict[str, np.ndarray] | None = None
 
     @property
     def fullest_member(self) -> "Record":

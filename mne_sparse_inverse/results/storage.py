@@ -24,7 +24,7 @@ KINDS = {  # the class behind each title, and its reader
     TITLE: ("Localization", "read_localization"),
     STUDY_TITLE: ("Study", "read_study"),
 }
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 EMPTY_IN_VERSION_1 = (
     "No source stood above the noise, and the file does not say how weak a source "
     "would have been found: localize the recording again."

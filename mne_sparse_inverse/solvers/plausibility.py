@@ -31,7 +31,8 @@ DEEP = 0.4  # of the source space's radius: the thalamus and the white matter ab
 SHARP = 0.005
 VAGUE = 0.025  # m: a standard deviation whose 95% region is 14 cm long
 MAX_MOVED = 10  # sources that are fitted anew for a check; a cost limit
-STRONGEST = 1000e-9  # A·m: 10 cm² of cortex at 1 nA·m/mm², as in a large spike
+# A·m, at 1 nA·m/mm²: 10 cm² of cortex, as in a large spike; and 40 cm², most of a lobe.
+LARGE, STRONGEST = 1000e-9, 4000e-9
 ACTIVE = 0.1  # of a source's peak: 1% of its power
 
 

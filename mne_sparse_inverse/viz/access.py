@@ -20,9 +20,18 @@ def record_of(result: "Localization", needs_sensors: str = "") -> "Record":
     return result._contents(needs_sensors)
 
 
-def table_of(result: "Localization") -> "pd.DataFrame":
+def table_of(
+    result: "Localization",
+    subjects_dir: str | PathLike | None = None,
+    subject: str | None = None,
+) -> "pd.DataFrame":
     """Return a result's table as it is printed."""
-    return result._described()
+    return result._described(subject, subjects_dir)
+
+
+def ends_of(result: "Localization") -> "Localization":
+    """Return a spike's dipoles at half its rise and at its peak."""
+    return result._ends()
 
 
 def anatomy_of(

@@ -52,6 +52,7 @@ FITS = (
 FILES = (
     "Recording",
     "Control",
+    "Marks",
     "Forward",
     "Noise covariance",
     "ICA",

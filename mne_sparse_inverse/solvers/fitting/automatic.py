@@ -15,7 +15,7 @@ from ..model.components import find_components
 from ..model.diffuse import Background, Share
 from ..model.probability import Model
 from ..model.regions import Region, Regions
-from ..plausibility import STRONGEST
+from ..plausibility import LARGE
 from ..solution import Solution
 from .dipole_search import TOO_MANY, dipole_search
 from .guidance import Guide
@@ -73,7 +73,7 @@ def weighed(
     share = _left_by(model, background, spans[0], solution)
     solution = replace(solution, diffuse=share.held if share else None)
     # The rest of the brain cannot keep up with a stimulator, or with a large spike.
-    is_huge = any(np.abs(s.amplitude).max() > STRONGEST for s in solution.sources)
+    is_huge = any(np.abs(s.amplitude).max() > LARGE for s in solution.sources)
     if not (is_huge or _is_guided(model, guide)):
         regions, rivals = _regions(model, background, spans, share, max_sources)
         solution = _in_doubt(solution, rivals)

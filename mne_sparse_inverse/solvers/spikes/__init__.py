@@ -1,0 +1,1 @@
+"""Sharp transients that recur in a continuous recording."""

@@ -1,0 +1,108 @@
+"""What else a recurring sharp transient may be, judged by its average."""
+
+import numpy as np
+
+from .matching import Events, mean_snippet, spread_out
+from .timing import peak_near
+from .trace import BEFORE, RATE, Trace, snippets
+
+BACKGROUND = "the background"
+# The limits below were chosen by trial, on the spike suite's tuning seeds and on the
+# clinical recordings. Times are in samples, of about 10 ms.
+# The k best events must all score over the first number, plus the second over k.
+LEAST_SCORE, BY_CHANCE = 5.0, 13.0
+LEAST_PEAK = 1.8  # over the RMS of a typical channel
+BLUNT, LONGEST = 7, 20  # half-widths: the least of a blink, the most of a sharp wave
+NEIGHBOUR = 0.2  # of the strongest channel: what a second one records of any cortex
+TROUGH, CREST, LEAD = 0.45, 0.3, 22  # a rhythm's half-waves, in so long before the peak
+STEP = 0.35  # of the peak: a lasting change that may be a shift of gaze
+# Of the eyes' field at its strongest: the least at the other eye, the most elsewhere.
+OTHER_EYE, FALLS_TO = 0.5, 0.7
+# These are guesses, since no recording at hand has such a type. An EOG over the
+# strongest channel; an ECG over its own beats; the heart's period, and its change from
+# beat to beat; and a field's peak over its RMS, which is low for a distant source.
+IN_EOG, IN_ECG, PULSE, STEADY, FOCAL = 1.5, 0.6, (35, 150), 0.05, 2.3
+
+
+def rival_of(trace: Trace, events: Events) -> str | None:
+    """Name what some events are, unless they may be spikes."""
+    average = trace.to_channels @ mean_snippet(trace.values, events.samples)
+    peak = peak_near(average, BEFORE, RATE)
+    field = average[:, peak]
+    top = int(np.abs(field).argmax())
+    course = average[top] / field[top]
+    width = _half_width(course, peak)
+    if _is_heart(trace, events, field):
+        return "the heartbeat"
+    if _is_eyes(trace, average, peak, width) or _is_in_eog(trace, events, average):
+        return "the eyes"
+    if _is_one_channel(field[trace.kinds == trace.kinds[top]]):
+        return "a single channel"
+    if _is_rhythm(course[peak - LEAD : peak]):
+        return "a rhythm or muscle"
+    if width > LONGEST:
+        return "a slow wave"
+    if abs(field[top]) < LEAST_PEAK or _evidence(events) < LEAST_SCORE:
+        return BACKGROUND
+    return None
+
+
+def _evidence(events: Events) -> float:
+    """Return the score that the best events reach, less what so few gain by chance."""
+    ordered, counts = np.sort(events.scores)[::-1], np.arange(len(events)) + 1
+    return float(np.max((ordered - BY_CHANCE / counts)[min(len(events), 3) - 1 :]))
+
+
+def _half_width(course: np.ndarray, peak: int) -> int:
+    below = np.flatnonzero(course < 0.5)
+    after = below[below > peak].min(initial=len(course))
+    return int(after - below[below < peak].max(initial=0) - 1)
+
+
+def _is_rhythm(before: np.ndarray) -> bool:
+    """Tell whether a crest and then a trough lead up to the peak."""
+    return bool(np.any((before < -TROUGH) & (np.maximum.accumulate(before) > CREST)))
+
+
+def _is_one_channel(field: np.ndarray) -> bool:
+    sizes = np.sort(np.abs(field - np.median(field)))
+    return bool(len(sizes) > 1 and sizes[-2] < NEIGHBOUR * sizes[-1])
+
+
+def _is_eyes(trace: Trace, average: np.ndarray, peak: int, width: int) -> bool:
+    """Look for a blunt peak, or a lasting step, that both eyes see most."""
+    step = average[:, peak + 3 : peak + 10] - average[:, peak - 12 : peak - 5]
+    blink, gaze = np.abs(average[:, peak]), np.abs(step.mean(axis=1))
+    for sizes, counts in (
+        (blink, width >= BLUNT),
+        (gaze, gaze.max() > STEP * blink.max()),
+    ):
+        left, rest, right = (
+            sizes[trace.by_eyes == k].max(initial=0) for k in (-1, 0, 1)
+        )
+        low, high = sorted([left, right])
+        if counts and low > OTHER_EYE * high and rest < FALLS_TO * high:
+            return True
+    return False
+
+
+def _is_in_eog(trace: Trace, events: Events, average: np.ndarray) -> bool:
+    if not len(trace.eog):
+        return False
+    eog = np.median(snippets(trace.eog, spread_out(events.samples)), axis=0)
+    return bool(np.abs(eog).max() > IN_EOG * np.abs(average).max())
+
+
+def _is_heart(trace: Trace, events: Events, field: np.ndarray) -> bool:
+    """Look for beats in the ECG, or for a steady pulse with a distant field."""
+    for ecg in trace.ecg:
+        locked = np.median(snippets(ecg, spread_out(events.samples), 10, 10), axis=0)
+        if np.abs(locked).max() > IN_ECG * np.quantile(
+            np.abs(ecg[trace.sampled]), 0.995
+        ):
+            return True
+    periods = np.diff(events.samples)
+    if len(periods) < 6 or not PULSE[0] < np.median(periods) < PULSE[1]:
+        return False
+    is_steady = np.median(np.abs(np.diff(periods))) < STEADY * np.median(periods)
+    return bool(is_steady and np.abs(field).max() < FOCAL * field.std())
