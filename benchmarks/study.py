@@ -1,9 +1,7 @@
 """A whole study: its false alarms, its power, and its time and memory."""
 
 import argparse
-import subprocess
 import sys
-import time
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,7 +9,6 @@ from tempfile import TemporaryDirectory
 import mne
 import numpy as np
 import pandas as pd
-import psutil
 from scipy.spatial.distance import cdist
 from scipy.stats import binomtest
 from tqdm import tqdm
@@ -22,6 +19,7 @@ from mne_sparse_inverse.inputs.setup import make_setup
 
 from .erps import sound_people
 from .heads import data_path
+from .memory import timed
 from .ongoing import FIRST_SEED
 from .scoring import percent
 from .tables import RESULTS, publish
@@ -206,22 +204,6 @@ def power() -> None:
     publish("study_power", rows)
 
 
-def _timed(command: list) -> tuple[float, float]:
-    """Return a command's seconds, and the peak MB of it and its workers together."""
-    start, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        try:
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(each.memory_info().rss for each in family))
-        except psutil.NoSuchProcess:
-            continue
-        time.sleep(0.2)
-    if process.returncode:
-        raise SystemExit("The study failed.")
-    return time.perf_counter() - start, peak / 1e6
-
-
 def sizes() -> None:
     """Time the command on the sounds, and on copies of those people with more noise."""
     rows, rng, root = [], np.random.default_rng(0), data_path() / "erps/sounds"
@@ -243,7 +225,7 @@ def sizes() -> None:
             command += [folder / f"{name}-ave.fif" for name in names[:count]]
             command += ["--participants", folder / "people.tsv", "--between", "group"]
             command += ["--contrast", *SOUNDS, "--subject", "fsaverage", "--jobs", "2"]
-            seconds, memory = _timed([*command, "--out", folder / str(count)])
+            seconds, memory = timed([*command, "--out", folder / str(count)])
             measured = {"Time (s)": round(seconds), "Peak memory (MB)": round(memory)}
             rows.append({"People": count, **measured})
     publish("study_sizes", rows)

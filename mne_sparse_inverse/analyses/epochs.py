@@ -7,19 +7,29 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..inputs.preparation import prepare_stretch
+from ..inputs.preparation import Prepared, prepare_stretch
 from ..inputs.recording import find_baseline, find_samples, read_samples
 from ..inputs.samples import NoiseAlone, thin_whole
 from ..inputs.setup import Setup, make_setup, progress
-from ..methods.pipeline import Run, fill_doc
-from ..methods.registry import find_adapter
-from ..noise.algebra import side_by_side
+from ..methods.pipeline import Run, deciding, fill_doc
+from ..methods.registry import AUTOMATIC, find_adapter
+from ..noise.algebra import project, side_by_side
 from ..noise.baseline import MIN_BASELINE
 from ..noise.shrinkage import ENOUGH, independent_share, second_moment
-from ..noise.single import measured_by_stretch, pooled, steady_samples, uneventful
+from ..noise.single import (
+    measured_by_stretch,
+    pooled,
+    shared_event,
+    steady_samples,
+    uneventful,
+)
 from ..noise.trials import MIN_TRIALS
 from ..results.localization import Localization
-from ..results.record import Record
+from ..results.notes import named
+from ..results.record import Record, Verdict
+from ..results.table import peak_gofs
+from ..solvers.geometry.dipoles import over_time
+from ..solvers.solution import Solution
 
 MAX_NOISE = 6000  # samples behind the noise, from epochs all over; a cost limit
 THIN = (
@@ -100,6 +110,8 @@ def localize_epochs(
         window = find_samples(
             epochs, run.common["tmin"], run.common["tmax"], "tmin and tmax"
         )
+        event = _event(epochs, run)
+        window = event or window
         noise, quiet = _noise(epochs, window, run.common["noise_window"], noise_cov)
         times, origin = epochs.times[window], "noise_cov"
         notes = {}
@@ -125,7 +137,7 @@ def localize_epochs(
             problem = replace(problem, noise=measured)
         setup = replace(setup.at_times(times, ""), problem=problem)
         tasks = (
-            delayed(_solve)(run, setup, chunk, epochs.times, window, quiet)
+            delayed(_solve)(run, setup, chunk, epochs.times, window, quiet, bool(event))
             for chunk in _chunks(epochs, setup, n_jobs)
         )
         records = (
@@ -141,7 +153,7 @@ def localize_epochs(
                 record,
                 space=setup.space,
                 noise_origin=origin,
-                notes=_single_notes(record.notes) | notes,
+                notes=_single_notes(record) | notes,
                 columns=record.columns
                 | _placed(epochs, len(results), len(record.positions)),
                 about=record.about
@@ -169,12 +181,19 @@ def _placed(epochs: mne.BaseEpochs, index: int, count: int) -> dict[str, np.ndar
     return {name: np.full(count, table[name].iloc[index].round(6)) for name in names}
 
 
-def _single_notes(notes: dict[str, str]) -> dict[str, str]:
-    """Replace the advice for an empty average by that for an empty epoch."""
-    if "empty" not in notes:
-        return notes
-    finding = notes["empty"].rpartition(": ")[0]
-    return notes | {"empty": f"{finding}: average the epochs, or narrow the window."}
+def _single_notes(record: Record) -> dict[str, str]:
+    """Give the advice for an empty epoch, and name sources that its map does not show."""
+    notes = dict(record.notes)
+    if "empty" in notes:
+        finding = notes["empty"].rpartition(": ")[0]
+        notes["empty"] = f"{finding}: average the epochs, or narrow the window."
+    if any(flags := list(peak_gofs(record) == 0)):
+        hidden = (
+            f"At the peak of {named(flags)}, an artefact or the background outweighs the "
+            "fit on the sensors: look at that epoch, and trust only places that recur."
+        )
+        notes["unexplained"] = f"{notes.get('unexplained', '')} {hidden}".strip()
+    return notes
 
 
 def _noise(
@@ -240,6 +259,7 @@ def _solve(
     times: np.ndarray,
     window: slice,
     quiet: np.ndarray,
+    is_narrowed: bool,
 ) -> list[Record]:
     records = []
     with mne.use_log_level("warning"):
@@ -248,5 +268,53 @@ def _solve(
                 trial = trial - trial[:, quiet].mean(axis=1, keepdims=True)
             whole = thin_whole(times, trial, times[quiet])
             prepared = prepare_stretch(setup, trial[:, window], whole)
-            records.append(run.record(*run.solve(prepared)))
+            prepared, solution = run.solve(prepared)
+            record = run.record(prepared, solution)
+            if is_narrowed:
+                values = project(setup.removed, trial)
+                record = _widened(run, record, prepared, solution, times, values)
+            records.append(record)
     return records
+
+
+def _event(epochs: mne.BaseEpochs, run: Run) -> slice | None:
+    """Return the span of the epochs' shared event, if the search is left to find it."""
+    if (run.common["tmin"], run.common["tmax"]) != (
+        None,
+        None,
+    ) or run.adapter.__name__ != AUTOMATIC:
+        return None
+    chosen = np.linspace(0, len(epochs) - 1, min(len(epochs), CHUNK)).astype(int)
+    trials = epochs.get_data(_data_rows(epochs.info), item=chosen, verbose="error")
+    return shared_event(np.nan_to_num(trials), epochs.info["sfreq"])
+
+
+def _widened(
+    run: Run,
+    record: Record,
+    prepared: Prepared,
+    solution: Solution,
+    times: np.ndarray,
+    values: np.ndarray,
+) -> Record:
+    """Keep what was found in the event, with its time courses over the whole epoch."""
+    problem = prepared.problem
+    data, searched = problem.whitener @ values, record.data.times[[0, -1]].tolist()
+    ordered = sorted(solution.sources, key=lambda source: -source.energy)
+    solution = over_time(replace(solution, sources=ordered), problem.data, data)
+    order = np.argsort(prepared.channels.in_data)
+    evoked = mne.EvokedArray(values[order], prepared.evoked.info, verbose="error")
+    whole = replace(
+        prepared,
+        problem=replace(problem, data=data),
+        evoked=evoked.shift_time(times[0], relative=False),
+        findings=replace(prepared.findings, pulses=np.zeros(len(times), bool)),
+    )
+    verdict = Verdict(
+        record.p_values,
+        record.spans,
+        record.noise_levels,
+        record.notes,
+        record.p_method,
+    )
+    return run.record(whole, deciding(solution, searched=searched), verdict)

@@ -177,9 +177,10 @@ def _run(method: str, options: dict[str, Any]) -> Run:
     is_free = method == "auto" and not {"n_sources", "known", "symmetric"} & set(
         options
     )
-    run = Run.of(
-        adapter, options | ({"n_sources": 1, "symmetric": False} if is_free else {})
+    defaults = {"rotating": False} | (
+        {"n_sources": 1, "symmetric": False} if is_free else {}
     )
+    run = Run.of(adapter, defaults | options)
     return replace(run, given=[name for name in run.given if name in options])
 
 
@@ -204,10 +205,12 @@ def _detect(
         for k, samples in enumerate(peaks, 1)
     }
     minutes = trace.good.sum() * step / recording.sfreq / 60
-    counts = ", ".join(f"{len(samples)} of {name}" for name, samples in types.items())
+    counts = ", ".join(
+        f"{name} ({len(samples)} events)" for name, samples in types.items()
+    )
     summary = f"Found {counts or 'no spikes'} in {minutes:.3g} minutes."
     if rivals:
-        summary += f" Other recurring transients were taken for {'; '.join(rivals)}."
+        summary += f" Other recurring transients were set aside: {', '.join(rivals)}."
     if not types:
         summary += (
             " That does not rule out rare or weak ones: mark a few, if you see any."

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, find_objects, label
 
 from .algebra import reciprocal, side_by_side, unit_rows
 from .baseline import MIN_BASELINE
@@ -29,6 +29,18 @@ def steady_samples(baselines: np.ndarray) -> np.ndarray:
     steady = ~binary_dilation(typical > middle + 4 * spread, iterations=2)
     is_enough = steady.sum() >= max(MIN_BASELINE, n_times / 2)
     return steady if is_enough else np.ones(n_times, bool)
+
+
+def shared_event(trials: np.ndarray, sfreq: float) -> slice | None:
+    """Return the samples around the one brief event that most trials hold, if any."""
+    runs = [box[0] for box in find_objects(label(~steady_samples(trials))[0])]
+    if len(trials) < 3 or not runs:
+        return None
+    run, margin = max(runs, key=lambda r: r.stop - r.start), round(EVENT / 2 * sfreq)
+    span = slice(max(run.start - margin, 0), min(run.stop + margin, trials.shape[2]))
+    # A response with several peaks is searched as a whole.
+    others = sum(other.stop - other.start for other in runs if other != run)
+    return span if 2 * others < run.stop - run.start < trials.shape[2] / 3 else None
 
 
 def uneventful(baselines: np.ndarray, windows: np.ndarray, sfreq: float) -> np.ndarray:

@@ -121,7 +121,7 @@ def peak_gofs(record: Record) -> np.ndarray:
         np.interp(peaks, person.data.times, sensor_gof(person.data, person.residual))
         for person in record.members or [record]
     ]
-    return np.mean(fits, axis=0)
+    return np.maximum(np.mean(fits, axis=0), 0)  # a fit that is worse than none
 
 
 def _anatomical_columns(

@@ -91,7 +91,7 @@ def _add_type(
     name = "average montage" if len(events["bipolar"]) else "traces"
     add_figure(report, draw_traces(record, False), f"{title}: {name}")
     source = 0 if len(record.positions) else None
-    add_figure(report, draw_fit(record, source, managed=False), f"{title}: map")
+    add_figure(report, draw_fit(record, source, False, traces=True), f"{title}: map")
     anatomy = anatomy_of(result, subjects_dir, subject)
     figure = draw_places(record_of(ends), anatomy, 0, managed=False)
     add_figure(report, figure, f"{title}: source", ENDS)

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from ..results.record import Record
 
 TRACE = 0.2  # inches a channel
-SWING = 2.0  # rows that the average's largest deflection reaches
+# The rows' distance is so many RMS of the background, or a third of the largest swing.
+BACKGROUND, SWING = 4.0, 3.0
 
 
 def draw_timeline(records: dict[str, "Record"]) -> "Figure":
@@ -54,7 +55,8 @@ def draw_traces(record: "Record", is_bipolar: bool) -> "Figure":
         labels, traces = [names[row] for row in rows], traces[:, rows] - reference
     label, scale = UNITS[kind]
     traces = scale * (traces - np.median(traces, axis=2, keepdims=True))
-    spacing = _round_up(np.abs(traces[0]).max() / SWING)
+    background, largest = np.median(traces[1:].std(axis=2)), np.abs(traces).max()
+    spacing = _round_up(max(BACKGROUND * background, largest / SWING))
     sign = -1 if kind == "eeg" else 1  # negative is up, as clinicians read it
     figure = new_figure(10, 1.1 + TRACE * len(labels), managed=False)
     panels = figure.subplots(1, len(traces), sharey=True, squeeze=False)[0]
@@ -73,9 +75,15 @@ def draw_traces(record: "Record", is_bipolar: bool) -> "Figure":
 
 
 def _stack(axes: "Axes", times: np.ndarray, values: np.ndarray, width: float) -> None:
-    axes.plot(times, (values - np.arange(len(values))[:, None]).T, "0.1", lw=width)
+    axes.plot(
+        times,
+        (values - np.arange(len(values))[:, None]).T,
+        "0.1",
+        lw=width,
+        clip_on=False,
+    )
     axes.axvline(0, color=color(0), lw=0.8, alpha=0.6, zorder=0)
-    axes.set(xlim=times[[0, -1]], ylim=(-len(values) - SWING + 1, SWING))
+    axes.set(xlim=times[[0, -1]], ylim=(-len(values) - 1, 2))
     axes.tick_params(labelsize="small", left=False)
     axes.spines[["top", "right", "left"]].set_visible(False)
 

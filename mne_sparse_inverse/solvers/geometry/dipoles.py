@@ -1,9 +1,11 @@
 """Orientations and time courses of dipoles whose places are known."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ...noise.algebra import unit_rows
 from ..model.model_error import ERROR_DIMS
 from ..problem import Problem
 from ..solution import Solution, group_solution
@@ -106,3 +108,33 @@ def fit_dipoles(
     masks = [sites == site for site in np.unique(sites)]
     groups = [(points[mask], currents[mask], int(mask.sum())) for mask in masks]
     return group_solution(problem, groups, **extras)
+
+
+def over_time(solution: Solution, fitted: np.ndarray, data: np.ndarray) -> Solution:
+    """Give dipoles that were ``fitted`` to some samples their courses in other ``data``."""
+    fields = np.vstack([fitted.T[:0], *(s.topographies for s in solution.sources)])
+    fields = (
+        fields
+        if solution.unreported is None
+        else np.vstack([fields, solution.unreported])
+    )
+    filters = time_courses(fields, np.eye(len(data)), solution.metric, solution.damping)
+    counts = np.cumsum([0, *(len(source.topographies) for source in solution.sources)])
+    before, after = filters[: counts[-1]] @ fitted, filters[: counts[-1]] @ data
+    carry = np.linalg.pinv(before) @ after  # of anything that is linear in the courses
+    sources = []
+    for source in solution.sources:
+        if source.orientations is None:
+            sources.append(replace(source, amplitude=source.amplitude @ carry))
+        else:
+            moments = carry.T @ (source.amplitude[:, None] * source.orientations)
+            sizes = np.linalg.norm(moments, axis=1)
+            sources.append(
+                replace(source, amplitude=sizes, orientations=unit_rows(moments))
+            )
+    return replace(
+        solution,
+        sources=sources,
+        currents=solution.currents @ carry,
+        fitted=solution.fitted @ carry,
+    )

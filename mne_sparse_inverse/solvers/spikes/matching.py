@@ -13,6 +13,7 @@ from .trace import Trace, kernels, snippets, wavelets
 # An event's least score; its size over the typical event's; and its cosine with the
 # template over the typical event's. Chosen by trial, on the spike suite's tuning seeds.
 LEAST_SCORE, LEAST_SIZE, LEAST_FIT = 4.0, 0.45, 0.6
+TOLD = 0.85  # of those, once a reader has shown that the type exists; by the same trial
 # Noise, rhythms and muscle match the template's opposite as often as the template. So
 # the threshold is raised until such matches are at most this share of the events.
 FALSE_SHARE = 0.1
@@ -58,21 +59,35 @@ def mean_snippet(values: np.ndarray, samples: np.ndarray) -> np.ndarray:
 def refined(trace: Trace, samples: np.ndarray) -> Events:
     """Match the average of some events, then that of its matches, and so on."""
     for _ in range(N_ROUNDS):
-        events = _matches(trace, samples + sharpest_lag(trace, samples))
+        events = _matches(trace, samples + _sharpest_lag(trace, samples))
         if len(events) < 2 or np.array_equal(events.samples, samples):
             break
         samples = events.samples
     return events
 
 
-def sharpest_lag(trace: Trace, samples: np.ndarray) -> int:
+def grown(trace: Trace, examples: np.ndarray) -> Events:
+    """Do the same from marked examples, which stay in the average and keep its time."""
+    samples = examples
+    for _ in range(N_ROUNDS):
+        events = _matches(trace, samples, TOLD)
+        gaps = np.abs(examples[:, None] - events.samples).min(axis=1, initial=OWN)
+        missed = examples[gaps >= OWN]
+        events += Events(missed, np.zeros(len(missed)), np.ones(len(missed)))
+        if np.array_equal(events.samples, samples):
+            break
+        samples = events.samples
+    return events
+
+
+def _sharpest_lag(trace: Trace, samples: np.ndarray) -> int:
     """Return how far after some marks their average is sharpest."""
     average, lags = mean_snippet(trace.values, samples), np.arange(-12, 13)
     power = [np.sum((average @ wavelets(lag)[0]) ** 2) for lag in lags]
     return int(lags[np.argmax(power)])
 
 
-def _matches(trace: Trace, samples: np.ndarray) -> Events:
+def _matches(trace: Trace, samples: np.ndarray, ease: float = 1.0) -> Events:
     """Filter for the events' average, against all else that the recording holds."""
     is_own = np.zeros(len(trace.good), bool)
     is_own[np.clip(samples, 0, len(is_own) - 1)] = True
@@ -88,13 +103,15 @@ def _matches(trace: Trace, samples: np.ndarray) -> Events:
     typical = np.median(np.abs(output[trace.sampled]))
     examples = spread_out(samples)
     # A few events are much like their own average, if only by their noise.
-    leniency = 1 - 0.8 / max(len(samples), 2)
+    leniency = ease * (1 - 0.8 / max(len(samples), 2))
     size = np.median(snippets(output, examples, 1, 1).max(axis=1))
     least = max(LEAST_SIZE * leniency * size, LEAST_SCORE * typical / 2)
     peaks = find_peaks(np.abs(output) * trace.good, least, distance=APART)[0]
     levels = MEDIAN_TO_SIGMA * np.maximum(local_level(output, peaks), typical / 2)
     scores = output[peaks] / levels
-    peaks, scores = (each[np.abs(scores) > LEAST_SCORE] for each in (peaks, scores))
+    peaks, scores = (
+        each[np.abs(scores) > ease * LEAST_SCORE] for each in (peaks, scores)
+    )
     fits = _cosines(trace, peaks, whiteners, template)
     usual = np.median(_cosines(trace, examples, whiteners, template))
     events = Events(peaks, scores, fits)[np.abs(fits) > LEAST_FIT * leniency * usual]

@@ -9,15 +9,16 @@ from .trace import BEFORE, RATE, Trace, snippets
 BACKGROUND = "the background"
 # The limits below were chosen by trial, on the spike suite's tuning seeds and on the
 # clinical recordings. Times are in samples, of about 10 ms.
-# The k best events must all score over the first number, plus the second over k.
-LEAST_SCORE, BY_CHANCE = 5.0, 13.0
-LEAST_PEAK = 1.8  # over the RMS of a typical channel
+# For some k, of a quarter of the events or more, the k best must all score over the
+# first number plus the second over k.
+LEAST_SCORE, BY_CHANCE = 5.1, 12.0
+LEAST_PEAK = 2.3  # over the RMS of a typical channel
 BLUNT, LONGEST = 7, 20  # half-widths: the least of a blink, the most of a sharp wave
 NEIGHBOUR = 0.2  # of the strongest channel: what a second one records of any cortex
 TROUGH, CREST, LEAD = 0.45, 0.3, 22  # a rhythm's half-waves, in so long before the peak
 STEP = 0.35  # of the peak: a lasting change that may be a shift of gaze
 # Of the eyes' field at its strongest: the least at the other eye, the most elsewhere.
-OTHER_EYE, FALLS_TO = 0.5, 0.7
+OTHER_EYE, FALLS_TO = 0.3, 0.7
 # These are guesses, since no recording at hand has such a type. An EOG over the
 # strongest channel; an ECG over its own beats; the heart's period, and its change from
 # beat to beat; and a field's peak over its RMS, which is low for a distant source.
@@ -48,9 +49,14 @@ def rival_of(trace: Trace, events: Events) -> str | None:
 
 
 def _evidence(events: Events) -> float:
-    """Return the score that the best events reach, less what so few gain by chance."""
+    """Return the score that the best events reach, less what so few gain by chance.
+
+    It is at most the median. Many events that barely pass are the background's tail.
+    """
     ordered, counts = np.sort(events.scores)[::-1], np.arange(len(events)) + 1
-    return float(np.max((ordered - BY_CHANCE / counts)[min(len(events), 3) - 1 :]))
+    fewest = max(min(len(events), 3), len(events) // 4)
+    best = np.max((ordered - BY_CHANCE / counts)[fewest - 1 :])
+    return float(min(best, np.median(ordered)))
 
 
 def _half_width(course: np.ndarray, peak: int) -> int:
@@ -70,7 +76,10 @@ def _is_one_channel(field: np.ndarray) -> bool:
 
 
 def _is_eyes(trace: Trace, average: np.ndarray, peak: int, width: int) -> bool:
-    """Look for a blunt peak, or a lasting step, that both eyes see most."""
+    """Look for a blunt peak, or a lasting step, that both eyes see most.
+
+    A saccade begins with a true spike, of the eyes' muscles, and ends in such a step.
+    """
     step = average[:, peak + 3 : peak + 10] - average[:, peak - 12 : peak - 5]
     blink, gaze = np.abs(average[:, peak]), np.abs(step.mean(axis=1))
     for sizes, counts in (

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ...noise.algebra import unit_rows
 from .candidates import seeds
-from .matching import LEAST_FIT, OWN, Events, mean_snippet, refined, sharpest_lag
+from .matching import LEAST_FIT, OWN, Events, grown, mean_snippet, refined
 from .rivals import BACKGROUND, rival_of
 from .timing import best_shifts, peak_near
 from .trace import AFTER, BEFORE, RATE, Trace, snippets
@@ -43,7 +43,7 @@ def sort_spikes(
             continue
         if (rival := rival_of(trace, events)) is None:
             types = _with(trace, types, events)
-        else:
+        elif rival != BACKGROUND:
             rivals[rival] += len(events)
         if rival != BACKGROUND:
             is_taken |= _near(trace, events)
@@ -58,13 +58,7 @@ def spikes_like(trace: Trace, examples: list[np.ndarray]) -> list[np.ndarray]:
     found = []
     for marks in examples:
         marks = marks + best_shifts(snippets(trace.values, marks), BEFORE, RATE)
-        events = refined(trace, marks)
-        marks = marks + sharpest_lag(trace, marks)
-        marks = marks.clip(BEFORE, len(trace.good) - AFTER - 1)
-        missed = marks[~_near(trace, events)[marks]]
-        found.append(
-            events + Events(missed, np.zeros(len(missed)), np.ones(len(missed)))
-        )
+        found.append(grown(trace, marks.clip(BEFORE, len(trace.good) - AFTER - 1)))
     return [_at_peaks(trace, events) for events in _parted(trace, found)]
 
 
