@@ -1,4 +1,4 @@
-"""An unmarked clinical EEG: spikes of large patches, added to two minutes of real EEG."""
+"""An unmarked clinical EEG: spikes of large patches in two minutes of real EEG."""
 
 from dataclasses import dataclass
 from functools import cache

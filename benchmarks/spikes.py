@@ -1,4 +1,4 @@
-"""Spikes in an unmarked EEG: how many are found, where they are placed, and how fast."""
+"""Spikes in an unmarked EEG: how many are found, where they lie, and how fast."""
 
 import argparse
 import sys
@@ -32,10 +32,7 @@ from .textbook import to_mni
 N_SCENES, N_PAIRS = 56, 28  # with one focus, and with two
 FOUND, FALSE = 0.06, 0.25  # s from a spike: a mark that finds it, and a false one
 SIDES = {1: 1, 2: 1, 3: -1, 4: -1}  # of each periodic clip, model-labelled; 1 is right
-N_EXAMPLES, JITTER = (
-    3,
-    0.02,
-)  # marked spikes, and s by which a reader misses their peaks
+N_EXAMPLES, JITTER = 3, 0.02  # marked spikes, and s by which a reader misses a peak
 
 
 def score_marks(marks: mne.Annotations, scene: SpikeScene) -> dict:
@@ -139,8 +136,7 @@ def pieces() -> None:
     for number, side in SIDES.items():
         for start in range(0, 45, 5):
             piece = read_clip(number).crop(start, start + 10, include_tmax=False)
-            part = "The first 30 s, used in tuning" if start <= 20 else "The later ones"
-            runs.append((part, side * side_of(piece, forward)))
+            runs.append((f"Clip {number}", side * side_of(piece, forward)))
     rows = [
         {
             "Pieces": name,
@@ -163,19 +159,14 @@ def lengths() -> None:
     rows = []
     with TemporaryDirectory() as folder:
         path = Path(folder, "hour_raw.fif")
+        msi.make_forward(parts[0].info, subject="fsaverage")  # fills the cache
         mne.io.RawArray(hour, parts[0].info).save(path)
         for hours in (1, 10):
             raw = mne.concatenate_raws([mne.io.read_raw(path) for _ in range(hours)])
             raw.save(file := Path(folder, f"{hours}_raw.fif"))
             command = [sys.executable, "-m", "mne_sparse_inverse", "localize", file]
-            command += [
-                "--spikes",
-                "--subject",
-                "fsaverage",
-                "--out",
-                file.with_suffix(""),
-            ]
-            seconds, memory = timed(command)
+            flags = ["--spikes", "--subject", "fsaverage", "--out", file.parent / "out"]
+            seconds, memory = timed([*command, *flags, "--overwrite"])
             measured = {"Time (s)": round(seconds), "Peak memory (MB)": round(memory)}
             rows.append({"Hours": hours, **measured})
     publish("spike_lengths", rows)

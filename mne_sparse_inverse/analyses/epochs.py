@@ -182,15 +182,16 @@ def _placed(epochs: mne.BaseEpochs, index: int, count: int) -> dict[str, np.ndar
 
 
 def _single_notes(record: Record) -> dict[str, str]:
-    """Give the advice for an empty epoch, and name sources that its map does not show."""
+    """Advise on an empty epoch, and name the sources that its map does not show."""
     notes = dict(record.notes)
     if "empty" in notes:
         finding = notes["empty"].rpartition(": ")[0]
         notes["empty"] = f"{finding}: average the epochs, or narrow the window."
     if any(flags := list(peak_gofs(record) == 0)):
         hidden = (
-            f"At the peak of {named(flags)}, an artefact or the background outweighs the "
-            "fit on the sensors: look at that epoch, and trust only places that recur."
+            f"At the peak of {named(flags)}, an artefact or the background outweighs "
+            "the fit on the sensors: look at that epoch, and trust only places that "
+            "recur."
         )
         notes["unexplained"] = f"{notes.get('unexplained', '')} {hidden}".strip()
     return notes

@@ -60,8 +60,8 @@ def find_spikes(
     Returns
     -------
     marks : mne.Annotations
-        One at each event's peak, for ``raw.set_annotations``. Their descriptions are the
-        types, ``"spike 1"``, ``"spike 2"`` and so on, with the likeliest first.
+        One at each event's peak, for ``raw.set_annotations``. Their descriptions are
+        the types, ``"spike 1"``, ``"spike 2"`` and so on, with the likeliest first.
 
     See Also
     --------
@@ -177,9 +177,7 @@ def _run(method: str, options: dict[str, Any]) -> Run:
     is_free = method == "auto" and not {"n_sources", "known", "symmetric"} & set(
         options
     )
-    defaults = {"rotating": False} | (
-        {"n_sources": 1, "symmetric": False} if is_free else {}
-    )
+    defaults = {"n_sources": 1, "symmetric": False} if is_free else {}
     run = Run.of(adapter, defaults | options)
     return replace(run, given=[name for name in run.given if name in options])
 

@@ -33,8 +33,8 @@ def read_marks(path: Path) -> mne.Annotations:
         row = dict(zip(header, cells))
         if (onset := read_number(row.get("onset", ""))) is None:
             raise ValueError(
-                f"{path}, row {number}: the onset {row.get('onset', '')!r} is no number. "
-                "Give seconds from the recording's start."
+                f"{path}, row {number}: the onset {row.get('onset', '')!r} is no "
+                "number. Give seconds from the recording's start."
             )
         duration = read_number(row.get("duration", "")) or 0.0
         marks.append((onset, duration, row.get("trial_type") or "spike 1"))

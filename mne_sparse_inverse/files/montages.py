@@ -11,10 +11,9 @@ from mne.utils import logger, warn
 from ..heads.electrodes import UnknownAxes, placed, read_fiducials, sound_montage
 from ..heads.sensors import has_position
 from ..heads.standard import match_electrodes, standard_montage
+from ..leads import kind_by_name
 from .opening import read_file
 from .positions import read_positions
-
-NOT_EEG = {"eog": r"eog|^[vh]eo|^[lr]oc\b", "ecg": r"e[ck]g", "emg": r"emg"}
 
 
 def find_montage(name: str) -> mne.channels.DigMontage:
@@ -101,12 +100,7 @@ def leave_out_unplaced(info: mne.Info, montage: str | None) -> None:
                 "or name them in --bads."
             )
         return
-    kinds = {
-        name: kind
-        for name in lost
-        for kind, pattern in NOT_EEG.items()
-        if re.search(pattern, name, re.IGNORECASE)
-    }
+    kinds = {name: kind for name in lost if (kind := kind_by_name(name)) != "eeg"}
     if kinds:
         logger.info(f"Taking {', '.join(kinds)} for no EEG, by their names")
         info.set_channel_types(kinds, on_unit_change="ignore", verbose="error")

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import binary_opening, maximum_filter1d
 from scipy.signal import butter, sosfiltfilt
 
+from ..leads import kind_by_name
 from ..noise.algebra import reciprocal
 from .channels import ELECTRODE, KINDS, bare_name, picked_names
 from .samples import bridge_over
@@ -20,7 +21,6 @@ PAD = 3.0  # s that are read beside a stretch, for the filters to settle
 MARGIN = 0.5  # s beside a gap, in which a step may ring
 FLAT = 0.1  # s with no change in any channel, which are a gap
 SKIPPED = re.compile(r"bad|edge|boundary", re.IGNORECASE)  # annotations of gaps
-NOT_EEG = {"eog": r"eog|^[vh]eo|^[lr]oc\b", "ecg": r"e[ck]g", "emg": r"emg"}
 USUAL = {"eeg": 20e-6, "mag": 500e-15, "grad": 10e-12}  # the RMS of ongoing activity
 N_PROBES = 40  # stretches that show the background; a cost limit
 
@@ -78,8 +78,8 @@ class Continuous:
     def probes(self) -> list[np.ndarray]:
         """Filtered stretches of 2 s from all over the recording, without any gap."""
         reach = int(self.sfreq)
-        count = int(np.clip(self.raw.n_times // (2 * reach), 1, N_PROBES))
-        for count in (count, 20 * count):  # more, if most of it is gaps
+        few = int(np.clip(self.raw.n_times // (2 * reach), 1, N_PROBES))
+        for count in (few, 20 * few):  # more, if most of it is gaps
             centres = ((np.arange(count) + 0.5) * self.raw.n_times / count).astype(int)
             found = [
                 v[:, ok]
@@ -106,7 +106,7 @@ class Continuous:
 
     @cached_property
     def scales(self) -> np.ndarray:
-        """The matrix that divides each type by its size, and takes out EEG's reference."""
+        """The matrix that scales each type by its size, and averages the reference."""
         kinds = self.kinds[self.rows]
         is_eeg, sizes = kinds == "eeg", np.array([self.sizes[kind] for kind in kinds])
         reference = np.outer(is_eeg, is_eeg) / max(is_eeg.sum(), 1)
@@ -129,7 +129,7 @@ class Continuous:
 
     @cached_property
     def unit_errors(self) -> dict[str, float]:
-        """For each type in the wrong units, the power of 1,000 by which it is too large."""
+        """For each type in wrong units, the power of 1,000 that it is too large by."""
         errors = {
             kind: 1e3 ** round(np.log10(size / USUAL[kind]) / 3)
             for kind, size in self.sizes.items()
@@ -164,8 +164,7 @@ def read_continuous(raw: Any, picks: Any) -> Continuous:
     names, kinds = np.array(raw.ch_names), np.array(raw.get_channel_types(), object)
     is_placed = np.array([np.nan_to_num(ch["loc"][:3]).any() for ch in raw.info["chs"]])
     for k in np.flatnonzero((kinds == "eeg") & ~is_placed):
-        named = (n for n, p in NOT_EEG.items() if re.search(p, names[k], re.IGNORECASE))
-        kinds[k] = next(named, "eeg")
+        kinds[k] = kind_by_name(names[k])
     is_standard = np.array([bool(re.fullmatch(ELECTRODE, bare_name(n))) for n in names])
     is_known = is_placed if is_placed[kinds == "eeg"].any() else is_standard
     if 2 * is_known[kinds == "eeg"].sum() > np.sum(kinds == "eeg"):
@@ -174,8 +173,8 @@ def read_continuous(raw: Any, picks: Any) -> Continuous:
     usable &= ~np.isin(names, raw.info["bads"])
     if usable.sum() < 4:
         raise ValueError(
-            f"Only {usable.sum()} good MEG or EEG channels are left, and a spike's field "
-            "needs 4. Check picks, and the channels in info['bads']."
+            f"Only {usable.sum()} good MEG or EEG channels are left, and a spike's "
+            "field needs 4. Check picks, and the channels in info['bads']."
         )
     return Continuous(raw, np.flatnonzero(usable), kinds)
 

@@ -72,8 +72,8 @@ def read_marked(recording: Continuous, name: str, samples: np.ndarray) -> Marked
     usable = samples[recording.is_clear(samples)]
     if not len(usable):
         raise ValueError(
-            f"All {len(samples)} marks of {name!r} lie in a gap or a bad span, or beyond "
-            "the recording. Check their times, which are in seconds."
+            f"All {len(samples)} marks of {name!r} lie in a gap or a bad span, or "
+            "beyond the recording. Check their times, which are in seconds."
         )
     first, last = np.round(np.multiply(SPAN, sfreq)).astype(int)
     middle, centres = last + 2 * round(REACH * sfreq) + 1, spread_out(usable)

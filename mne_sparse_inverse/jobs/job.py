@@ -80,7 +80,8 @@ class Job:
         idle = [n for n in ("condition", "epoch", "minus", "cov") if getattr(self, n)]
         if self.spikes and idle:
             raise ValueError(
-                f"--spikes cuts its own averages and measures their noise. Drop --{idle[0]}."
+                "--spikes cuts its own averages and measures their noise. Drop "
+                f"--{idle[0]}."
             )
         if self.marks and (self.event or not self.spikes):
             raise ValueError(

@@ -58,7 +58,7 @@ def spike_record(
 
 
 def ends_of(record: Record) -> Record:
-    """Return a record with two sources: a spike's dipole at half rise and at its peak."""
+    """Return a record of two sources: a spike's dipole at half rise, and at peak."""
     assert record.events is not None
     names = ("positions", "orientations", "uncertainty")
     ends: dict[str, Any] = {name: record.events[f"end_{name}"] for name in names}
@@ -76,14 +76,14 @@ def ends_of(record: Record) -> Record:
 
 def _findings(marked: Marked, recording: Continuous) -> dict[str, list[str]]:
     units = [
-        f"the {kind.upper()} values are about {error:,.12g} times those of any head, so the "
-        "file's units seem wrong and they were divided by that: check the units before "
-        "you report an amplitude"
+        f"the {kind.upper()} values are about {error:,.12g} times those of any head, "
+        "so the file's units seem wrong and they were divided by that: check the units "
+        "before you report an amplitude"
         for kind, error in recording.unit_errors.items()
     ]
     noise = [
-        f"{marked.n_skipped} marks in a bad span or beyond the recording were left out: "
-        "check their times"
+        f"{marked.n_skipped} marks in a bad span or beyond the recording were left "
+        "out: check their times"
     ] * bool(marked.n_skipped)
     if len(marked.onsets) < FEW:
         noise.append(

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from ..results.record import Record
 
 CAUTION = (
-    "These are candidates for an expert to review. Normal sharp waves and artefacts may "
-    "be marked, and spikes may be missed. This is research software, and no medical "
-    "device."
+    "These are candidates for an expert to review. Normal sharp waves and artefacts "
+    "may be marked, and spikes may be missed. This is research software, and no "
+    "medical device."
 )
 SINGLES = "Beside the average are its largest event, a middling one and a small one."
 ENDS = (
@@ -124,7 +124,7 @@ def _methods(record: "Record") -> list[str]:
     return [
         found if is_found else "The spikes' marks were given.",
         f"Each type's events were filtered to {record.about.get('band')}, aligned by "
-        "cross-correlation and averaged. Sources were fitted to the average, by default "
-        "from half its rise to its peak, with the recording's background as the noise. "
-        "They were not tested, since the events had been chosen for their size.",
+        "cross-correlation and averaged. Sources were fitted to the average, by "
+        "default from half its rise to its peak, with the recording's background as "
+        "the noise. They were not tested, since the events were chosen for their size.",
     ]

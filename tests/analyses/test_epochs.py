@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_sparse_inverse as msi
+from benchmarks.analyses import make_spikes
+from benchmarks.heads import cap_forward
 from scenes import (
     PLACES,
     TIMES,
@@ -109,3 +111,22 @@ def test_spikes_of_a_patient_lie_in_the_left_temporal_lobe(data_path):
     x, y, z = first.filter(like="mni_").median()
     assert len(first) >= 3 and x < -20 and y > -35 and z < 5
     assert all("too few" in result.notes["noise"] for result in results)
+
+
+def test_with_no_window_the_shared_event_is_searched_and_the_whole_epoch_fitted(
+    data_path,
+):
+    epochs, places = make_spikes(0, 16)
+    results = msi.localize_epochs(epochs, cap_forward(False))
+    errors = [msi.simulation.ospa(r.positions, [p]) for r, p in zip(results, places)]
+    assert np.mean(errors) < 0.012
+    for result, trial in zip(results, epochs.iter_evoked()):
+        start, stop = result.diagnostics["searched"]
+        assert -0.1 < start < 0 < stop < 0.1
+        np.testing.assert_allclose(result.stc.times, epochs.times, atol=1e-6)
+        gofs = result.to_data_frame()["peak_gof"]
+        assert (gofs >= 0).all()
+        assert (gofs == 0).any() == ("outweighs" in result.notes.get("unexplained", ""))
+        for dipole, course in zip(result.dipoles, result.apply(trial.apply_baseline())):
+            if np.ptp(dipole.ori, axis=0).max() < 1e-6:
+                assert np.corrcoef(dipole.amplitude, course)[0, 1] > 0.999

@@ -148,6 +148,15 @@ def test_any_channel_name_and_date_is_saved(tmp_path, year):
     assert read.ch_names == info.ch_names and read.info["meas_date"] == date
 
 
+def test_format_version_6_opens_whole():
+    """The file holds eight spikes of one place in a minute. Never rewrite it."""
+    result = msi.read_localization(Path(__file__).parent / "format-6.h5")
+    assert_allclose(result.positions, PLACES[:1], atol=0.01)
+    assert result.to_data_frame()["p_value"].isna().all()
+    page = "".join(result.report().html)
+    assert "spike 1: 8 events, 8 a minute" in page and "bipolar montage" in page
+
+
 def test_study_format_version_1_opens_whole():
     """The file holds six people; source 2 doubles in one cell. Never rewrite it."""
     study = msi.read_study(Path(__file__).parent / "study-format-1.h5")

@@ -111,7 +111,7 @@ def fit_dipoles(
 
 
 def over_time(solution: Solution, fitted: np.ndarray, data: np.ndarray) -> Solution:
-    """Give dipoles that were ``fitted`` to some samples their courses in other ``data``."""
+    """Give dipoles that were ``fitted`` to some samples their courses in ``data``."""
     fields = np.vstack([fitted.T[:0], *(s.topographies for s in solution.sources)])
     fields = (
         fields

@@ -12,9 +12,9 @@ QUIET = 0.8  # of the samples, whose covariance whitens the first pass
 LOADING = 0.05  # of the mean variance, as is usual for beamformers
 AROUND = 75  # samples on each side, which show an event's own background
 APART = 20  # samples between two events
-# A candidate's power over that around it, and the cosine at which two are alike. Chosen
-# by trial, on the spike suite's tuning seeds and on the clinical recordings.
-STANDS_OUT, ALIKE = 2.0, 0.4
+# A candidate's power over that around it, a loud one's, and the cosine at which two are
+# alike. Chosen by trial, on the spike suite's tuning seeds and the clinical recordings.
+STANDS_OUT, LOUD, ALIKE = 2.0, 4.0, 0.4
 CORE = slice(1, 6)  # the lags that hold a transient itself, and little else
 MAX_CANDIDATES = 3000  # a cost limit
 
@@ -41,10 +41,12 @@ def local_level(values: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return np.concatenate([np.median(part, axis=1) for part in around])
 
 
-def seeds(trace: Trace, is_taken: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield the samples of one set of like candidates after another, the best first.
+def seeds(
+    trace: Trace, is_taken: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield one set of like candidates after another, and all the loud candidates.
 
-    The caller may mark more samples as taken between two sets.
+    The best set comes first. The caller may mark more samples as taken between two.
     """
     whiteners = quiet_whiteners(trace)
     samples, ratios = _candidates(trace, whiteners)
@@ -61,7 +63,7 @@ def seeds(trace: Trace, is_taken: np.ndarray) -> Iterator[np.ndarray]:
         support *= is_free
         members = is_free & (weights[support.argmax()] > 0)
         is_free &= ~members
-        yield samples[members]
+        yield samples[members], samples[ratios > LOUD]
 
 
 def _candidates(trace: Trace, whiteners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

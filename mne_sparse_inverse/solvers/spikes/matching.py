@@ -13,7 +13,7 @@ from .trace import Trace, kernels, snippets, wavelets
 # An event's least score; its size over the typical event's; and its cosine with the
 # template over the typical event's. Chosen by trial, on the spike suite's tuning seeds.
 LEAST_SCORE, LEAST_SIZE, LEAST_FIT = 4.0, 0.45, 0.6
-TOLD = 0.85  # of those, once a reader has shown that the type exists; by the same trial
+TOLD = 0.85  # of the first two, once a reader has shown the type; by the same trial
 # Noise, rhythms and muscle match the template's opposite as often as the template. So
 # the threshold is raised until such matches are at most this share of the events.
 FALSE_SHARE = 0.1
@@ -56,10 +56,16 @@ def mean_snippet(values: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return np.average(cut, axis=0, weights=weights)
 
 
-def refined(trace: Trace, samples: np.ndarray) -> Events:
-    """Match the average of some events, then that of its matches, and so on."""
+def refined(trace: Trace, samples: np.ndarray, loud: np.ndarray) -> Events:
+    """Match the average of some events, then that of its matches, and so on.
+
+    A lone event's fellows may be among the ``loud`` transients. As background they
+    would be filtered out, so they do not count as such.
+    """
     for _ in range(N_ROUNDS):
-        events = _matches(trace, samples + _sharpest_lag(trace, samples))
+        aligned = samples + _sharpest_lag(trace, samples)
+        spared = aligned if len(aligned) > 1 else np.append(aligned, loud)
+        events = _matches(trace, aligned, spared)
         if len(events) < 2 or np.array_equal(events.samples, samples):
             break
         samples = events.samples
@@ -70,7 +76,7 @@ def grown(trace: Trace, examples: np.ndarray) -> Events:
     """Do the same from marked examples, which stay in the average and keep its time."""
     samples = examples
     for _ in range(N_ROUNDS):
-        events = _matches(trace, samples, TOLD)
+        events = _matches(trace, samples, samples, TOLD)
         gaps = np.abs(examples[:, None] - events.samples).min(axis=1, initial=OWN)
         missed = examples[gaps >= OWN]
         events += Events(missed, np.zeros(len(missed)), np.ones(len(missed)))
@@ -87,10 +93,12 @@ def _sharpest_lag(trace: Trace, samples: np.ndarray) -> int:
     return int(lags[np.argmax(power)])
 
 
-def _matches(trace: Trace, samples: np.ndarray, ease: float = 1.0) -> Events:
-    """Filter for the events' average, against all else that the recording holds."""
+def _matches(
+    trace: Trace, samples: np.ndarray, spared: np.ndarray, ease: float = 1.0
+) -> Events:
+    """Filter for the events' average, against the recording but for the ``spared``."""
     is_own = np.zeros(len(trace.good), bool)
-    is_own[np.clip(samples, 0, len(is_own) - 1)] = True
+    is_own[np.clip(spared, 0, len(is_own) - 1)] = True
     is_other = ~maximum_filter1d(is_own, 2 * OWN + 1)[trace.sampled]
     is_other |= is_other.mean() < 0.2
     whiteners = np.array([inverse_root(band[is_other]) for band in trace.background])
@@ -103,9 +111,9 @@ def _matches(trace: Trace, samples: np.ndarray, ease: float = 1.0) -> Events:
     typical = np.median(np.abs(output[trace.sampled]))
     examples = spread_out(samples)
     # A few events are much like their own average, if only by their noise.
-    leniency = ease * (1 - 0.8 / max(len(samples), 2))
+    leniency = 1 - 0.8 / max(len(samples), 2)
     size = np.median(snippets(output, examples, 1, 1).max(axis=1))
-    least = max(LEAST_SIZE * leniency * size, LEAST_SCORE * typical / 2)
+    least = max(ease * LEAST_SIZE * leniency * size, LEAST_SCORE * typical / 2)
     peaks = find_peaks(np.abs(output) * trace.good, least, distance=APART)[0]
     levels = MEDIAN_TO_SIGMA * np.maximum(local_level(output, peaks), typical / 2)
     scores = output[peaks] / levels
@@ -125,7 +133,7 @@ def _weights(
 
     It whitens in time too, and so ignores a rhythm that has the events' own field.
     """
-    basis = np.linalg.qr(np.vstack(kernels()).T)[0]
+    basis = np.linalg.qr(np.concatenate(kernels()).T)[0]
     spatial = spatial.astype(np.float32)
     noise = (
         spatial @ snippets(trace.values, others[:: -(-len(others) // N_NOISE)]) @ basis

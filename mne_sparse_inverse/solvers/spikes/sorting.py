@@ -36,9 +36,11 @@ def sort_spikes(
         list[Events](),
         Counter[str](),
     )
-    fewest = MIN_EVENTS - (trace.good.sum() < BRIEF * RATE)
-    for _, seed in zip(progress(range(MAX_SEEDS)), seeds(trace, is_taken)):
-        events = refined(trace, seed)
+    is_brief = trace.good.sum() < BRIEF * RATE
+    fewest = MIN_EVENTS - is_brief
+    for _, (seed, loud) in zip(progress(range(MAX_SEEDS)), seeds(trace, is_taken)):
+        # In a long recording a few events weigh too little to hide each other.
+        events = refined(trace, seed, loud if is_brief else loud[:0])
         if len(events) < fewest:
             continue
         if (rival := rival_of(trace, events)) is None:

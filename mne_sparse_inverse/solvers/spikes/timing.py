@@ -27,7 +27,7 @@ def peak_near(average: np.ndarray, middle: int, sfreq: float) -> int:
 
 
 def half_rise(average: np.ndarray, peak: int, sfreq: float) -> int:
-    """Return the sample before the peak at which its field is nearest to half its size."""
+    """Return the sample before the peak at which its field has half its size."""
     before = average[:, peak - round(2 * REACH * sfreq) : peak + 1][:, ::-1]
     shares = before[:, 0] @ before / (before[:, 0] @ before[:, 0])
     steps = int(np.argmax(shares <= max(shares.min(), 0.5)))

@@ -19,7 +19,7 @@ CHUNK = 2**16  # samples at a time, which bounds the memory
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Filtered signals at about ``RATE``, padded with a snippet of zeros at each end."""
+    """Filtered signals at about ``RATE``, with a snippet of zeros at each end."""
 
     values: np.ndarray  # (n_dims, n_times), single precision
     good: np.ndarray  # (n_times,): where an event may lie
@@ -41,6 +41,14 @@ class Trace:
         parts = np.array_split(self.sampled, -(-len(self.sampled) // 2000))
         bands = [snippets(self.values, part) @ wavelets(0).T for part in parts]
         return np.concatenate(bands).transpose(2, 0, 1).astype(float)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """Each channel's usual size, over that of the median channel."""
+        sizes = np.median(
+            np.abs(self.to_channels @ self.values[:, self.sampled]), axis=1
+        )
+        return sizes / (np.median(sizes) or 1)
 
     def features(self, samples: np.ndarray) -> np.ndarray:
         """Return the bands around some samples, (n, n_bands, n_dims, n_lags)."""
@@ -76,7 +84,7 @@ def wavelets(lag: int) -> np.ndarray:
 @cache
 def kernels() -> np.ndarray:
     """Return the wavelets of the features, (n_bands, n_lags, n_snippet)."""
-    return np.array([[_ricker(width, lag) for lag in lags] for width, lags in BANDS])
+    return np.array([[_ricker(w, int(lag)) for lag in lags] for w, lags in BANDS])
 
 
 def _ricker(width: float, lag: int) -> np.ndarray:
