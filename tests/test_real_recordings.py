@@ -59,8 +59,11 @@ def test_finger(finger, options):
 
 
 @pytest.mark.parametrize("window", [(0.04, 0.05), (0.035, 0.055)])
-def test_one_patch_is_not_split_into_sources_that_cancel(finger, window):
-    result = msi.localize(finger[0], finger[2], tmin=window[0], tmax=window[1])
+@pytest.mark.parametrize("seed", range(4))
+def test_one_patch_is_not_split_into_sources_that_cancel(finger, window, seed):
+    evoked = finger[0].copy()  # with the rounding errors of other machines
+    evoked.data *= np.random.default_rng(seed).normal(1, seed * 1e-7, evoked.data.shape)
+    result = msi.localize(evoked, finger[2], tmin=window[0], tmax=window[1])
     (amplitude,) = result.to_data_frame()["amplitude_nAm"]
     assert amplitude < 15
 

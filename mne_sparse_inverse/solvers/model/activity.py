@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.fft import dct, idct
+from scipy.linalg import orth
 from scipy.special import chdtri
 
 from ...noise.algebra import compress, reciprocal, unique_parts, unit_rows
@@ -106,7 +107,8 @@ class Activity:
         if not self._finds:
             return self.columns
         courses = [find.tile.restrict(find.field @ self.white) for find in self._finds]
-        axes = np.linalg.qr(self.support.columns(np.array(courses)).T)[0]
+        # Finds in one small tile may share a course, and then add no axis.
+        axes = orth(unit_rows(self.support.columns(np.array(courses))).T, 1e-6)
         found = self.columns @ axes @ axes.T
         return found + np.sqrt(MISSED) * (self.columns - found)
 

@@ -212,6 +212,8 @@ class Model:
         shares = np.exp(by_level - (by_course := np.logaddexp.reduce(by_level)))
         weights = np.sum(shares * self._weights, axis=0)
         curvature += slopes * np.tile(weights, len(residual)) @ slopes.T
+        # In data of absurd units, the priors' part is lost to rounding.
+        curvature[np.diag_indices_from(curvature)] *= 1 + 1e-12
         inverse = np.linalg.inv(np.linalg.cholesky(curvature))
         volume = np.log(np.sqrt(2 * np.pi) * np.diag(inverse)).sum()
         fit = Fit(
