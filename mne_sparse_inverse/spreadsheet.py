@@ -5,17 +5,24 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 Row = tuple[int, list[str]]  # its number as the spreadsheet shows it, and its cells
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+# How R, SPSS, Excel, pandas and people write that a number is missing.
+MISSING = ("", "n/a", "na", "nan", "<na>", "#n/a", "null", "inf", "-inf", "-", ".")
+TRUTHS = {"false": "0", "true": "1"}
 FILE_NAME = re.compile(
-    r".+\.(fif|gz|[ebg]df|vhdr|set|cnt|mff|raw|mat|avr|mul|ds|con|sqd|cdt|eeg)", re.I
+    r".+\.(fif|gz|[ebg]df|vhdr|set|cnt|mff|raw|mat|avr|mul|erp|ds|con|sqd|cdt|eeg)",
+    re.I,
 )
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -79,6 +86,31 @@ def read_number(cell: str) -> float | None:
         .replace(",", ".")
     )
     return float(text) if NUMBER.fullmatch(text) else None
+
+
+def read_numbers(cells: Iterable[Any]) -> tuple[np.ndarray, list[str]]:
+    """Read a column, with NaN for what is missing; also list the cells that are words.
+
+    A comma is a decimal one, unless the other cells show that it marks thousands.
+    "None" is missing among measurements, and a word among a few levels.
+    """
+    texts = [TRUTHS.get(str(cell).lower(), str(cell).strip()) for cell in cells]
+    commas = [text for text in texts if "," in text]
+    others = [abs(read_number(text) or 0) for text in texts if "," not in text]
+    is_grouped = max(others, default=0) >= 100 or any("." in text for text in commas)
+    if is_grouped and all(map(THOUSANDS.fullmatch, commas)):
+        texts = [text.replace(",", "") for text in texts]
+    values = np.array([read_number(text) for text in texts], float)
+    missing = MISSING + ("none",) * is_measured(values)
+    unread = compress(texts, np.isnan(values))
+    return values, list(dict.fromkeys(t for t in unread if t.lower() not in missing))
+
+
+def is_measured(values: np.ndarray) -> bool:
+    """Tell measurements, such as reaction times, from numbers that label levels."""
+    known = values[~np.isnan(values)]
+    is_varied = np.any(known % 1) or len(set(known)) > 0.6 * len(known)
+    return bool(2 * len(known) > len(values) and is_varied)
 
 
 def decode(path: Path) -> str:

@@ -44,7 +44,7 @@ def localize_band(
     rank: str | dict[str, int] | None = None,
     pick_ori: str | None = None,
     false_alarm: float = 0.01,
-    cleaned_by: "mne.preprocessing.ICA | None" = None,
+    cleaned_by: "mne.preprocessing.ICA | mne.preprocessing.EOGRegression | None" = None,
     verbose: bool | str | int | None = None,
 ) -> Localization:
     """Find the sources whose power in a band differs from that of a control.
@@ -207,7 +207,6 @@ def _aligned(inst: Recording, control: Any) -> tuple[Recording, Any, np.ndarray]
 
 def _with_control(setup: Setup, info: mne.Info, control: mne.Info) -> Setup:
     """Refuse a control whose head lay elsewhere, and record a small shift."""
-    uses_meg = np.isin(setup.channels.kinds, ("mag", "grad")).any()
-    shift = check_same_head(info, control, bool(uses_meg), "control")
+    shift = check_same_head(info, control, setup.channels, "control")
     placement = replace(setup.findings.placement, between=shift)
     return replace(setup, findings=replace(setup.findings, placement=placement))

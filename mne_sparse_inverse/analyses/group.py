@@ -47,7 +47,7 @@ def localize_group(
     subjects_dir: str | PathLike | None = None,
     effect: str | Sequence[Any] | None = None,
     covariates: Sequence[str] = (),
-    cleaned_by: "Sequence[mne.preprocessing.ICA | None] | None" = None,
+    cleaned_by: Sequence[Any] | None = None,
     known: ArrayLike | None = None,
     known_mni: ArrayLike | None = None,
     **options: Any,
@@ -71,7 +71,7 @@ def localize_group(
     effect, covariates
         As in :func:`localize_effect`, for the group's effect.
     cleaned_by : list of mne.preprocessing.ICA | None
-        The ICA that was applied to each person's data.
+        The ICA, or the EOG regression, that was applied to each person's data.
     known : array-like, shape (n_known, 3) | None
         Places that are always reported, in metres in the template's head coordinates,
         as a group's ``positions`` are. The search adds to them.

@@ -23,7 +23,7 @@ from ..solvers.solution import Solution, group_solution
 if TYPE_CHECKING:
     from mne.preprocessing import ICA
 
-NO_SOURCE = "no dipole in the brain fits the map, however many nAm it has: {}"
+NO_SOURCE = "no dipole in the brain fits the map: {}"
 
 
 def localize_ica(

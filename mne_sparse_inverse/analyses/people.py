@@ -19,6 +19,7 @@ from ..inputs.effects import read_effect
 from ..inputs.preparation import Prepared, prepare_stretch
 from ..inputs.setup import Setup, make_setup, progress
 from ..inputs.source_space import SourceSpace
+from ..inputs.strangers import Likeness, find_strangers
 from ..methods.pipeline import Run
 from ..methods.registry import find_adapter
 from ..noise.algebra import project
@@ -28,6 +29,7 @@ from ..solvers.group.people import Person, Sensors, make_person
 from .effects import settled_trials
 
 MIN_PEOPLE = 3  # fewer do not show how people differ
+MAX_TOLD = 3  # causes that one error spells out
 MISTAKES = (ValueError, TypeError, OSError, RuntimeError)
 
 
@@ -45,7 +47,8 @@ class Inputs:
 
 
 Loader = Callable[[], Inputs]
-# Like the built-in map. A command gives one that runs on its workers.
+# Like the built-in map. A command gives one that runs on its workers, and that yields
+# an exception for a task whose worker died.
 Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 
@@ -58,6 +61,7 @@ class Reduced:
     conditions: list[str]
     options: dict[str, Any]
     space: SourceSpace | None  # the group's points, from the person who gave them
+    likeness: Likeness
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +116,19 @@ class Roster:
         assert space is not None
         people |= self._each(partial(_reduce, space, has_conditions), tasks, warned)
         _pass_on(warned)
-        return space, people
+        options = people[self.names[0]].options
+        strangers = find_strangers({name: p.likeness for name, p in people.items()})
+        if self._is_strict and strangers:
+            listed = [
+                f"{name} cannot be used. {why}" for name, why in strangers.items()
+            ]
+            more = examples(list(strangers)[MAX_TOLD:], 30)
+            raise ValueError(
+                " ".join(listed[:MAX_TOLD]) + f" Nor can {more}." * bool(more)
+            )
+        for name, cause in strangers.items():
+            self.leave_out(name, ValueError(cause))
+        return space, {n: replace(people[n], options=options) for n in self.names}
 
     def finish(self, function: Callable[[Waiting], Any]) -> dict[str, Any]:
         """Call a function on what each person has waiting."""
@@ -132,7 +148,8 @@ class Roster:
     ) -> dict[str, Any]:
         outcomes = {}
         ended = self._mapper(partial(_tried, function), list(tasks.values()))
-        for (outcome, messages), name in zip(ended, tasks):
+        for end, name in zip(ended, tasks):
+            outcome, messages = (end, []) if isinstance(end, Exception) else end
             for message in messages:
                 warned.setdefault(message, []).append(name)
             if isinstance(outcome, Exception):
@@ -223,6 +240,7 @@ def _reduce(
         conditions=averages.names if averages else [],
         options=inputs.options if space is None else {},
         space=shared if space is None else None,
+        likeness=Likeness.of(setup.problem.noise.window, setup.channels.kinds),
     )
 
 

@@ -139,7 +139,6 @@ def solve_study(
     with TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
         roster = Roster(loaders, mapper, Path(scratch), left_out)
         space, people = roster.prepare(has_conditions=True)
-        options = people[roster.names[0]].options
         conditions, rows = _matched(
             roster, {n: p.conditions for n, p in people.items()}
         )
@@ -149,7 +148,6 @@ def solve_study(
             name: replace(
                 people[name],
                 person=people[name].person.with_conditions(rows[name]),
-                options=options,
             )
             for name in roster.names
         }

@@ -8,13 +8,12 @@ import mne
 import numpy as np
 
 from ..noise.gathering import Design
+from ..spreadsheet import is_measured, read_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
 
-COLLINEAR = (
-    1e-6  # of a column's spread: what rounding leaves of one that others explain
-)
+COLLINEAR = 1e-6  # of a column's spread: what rounding leaves if others explain it
 MIN_SPARE = 2  # trials beyond the regressors, to show the noise
 
 
@@ -147,15 +146,13 @@ def _column(epochs: mne.BaseEpochs, name: Any) -> "pd.Series":
 
 def _numbers(column: "pd.Series") -> np.ndarray | None:
     """Return a column as floats with NaN for what is missing, unless it holds words."""
-    try:
-        values = (
-            column.mask(column.isin(["n/a", ""]))
-            .astype("Float64")
-            .to_numpy(float, na_value=np.nan)
+    values, words = read_numbers(column.astype(object).where(column.notna(), ""))
+    if words and is_measured(values):
+        raise ValueError(
+            f"The column {column.name!r} holds numbers, and also {words[0]!r}. Write "
+            "n/a where a value is missing."
         )
-    except (ValueError, TypeError):
-        return None
-    return np.where(np.isfinite(values), values, np.nan)
+    return None if words else values
 
 
 def _covariate(column: "pd.Series") -> np.ndarray:

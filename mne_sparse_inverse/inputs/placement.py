@@ -52,23 +52,26 @@ def check_placement(
     return Placement(max(shifts.values()), misfit, _head_model(forward))
 
 
-def head_shift(info: mne.Info, other: mne.Info) -> float:
-    """Return how far the MEG sensors lie from those of another recording of a head."""
-    frames = [info["dev_head_t"], other["dev_head_t"]]
-    rows = mne.pick_types(info, meg=True, ref_meg=False)
-    places = np.nan_to_num([info["chs"][k]["loc"][:3] for k in rows]).reshape(-1, 3)
-    return 0.0 if None in frames else _distance(places, places, frames)
-
-
 def check_same_head(
-    info: mne.Info, other: mne.Info, uses_meg: bool, name: str
+    info: mne.Info, other: mne.Info, channels: Channels, name: str
 ) -> float:
-    """Return the head's shift, unless it is enough to pass for a change in power."""
-    if (shift := head_shift(info, other) if uses_meg else 0.0) > MAX_SHIFT:
+    """Return the sensors' shift, unless it is enough to pass for a change in power."""
+    known = {channel["ch_name"]: channel["loc"][:3] for channel in other["chs"]}
+    ours = np.nan_to_num([info["chs"][k]["loc"][:3] for k in channels.in_data])
+    theirs = np.nan_to_num([known.get(name, np.zeros(3)) for name in channels.names])
+    frames, is_eeg = [info["dev_head_t"], other["dev_head_t"]], channels.kinds == "eeg"
+    coils = ours[np.isin(channels.kinds, ("mag", "grad"))]
+    shift = 0.0 if None in frames else _distance(coils, coils, frames)
+    if shift > MAX_SHIFT:
         raise ValueError(
             f"{name} has another head position: the sensors differ by "
             f"{1e3 * shift:.0f} mm. Bring the recordings to one position, with the "
             "destination of mne.preprocessing.maxwell_filter."
+        )
+    if (moved := _distance(ours[is_eeg], theirs[is_eeg])) > MAX_SHIFT:
+        raise ValueError(
+            f"{name} has other electrode positions: they differ by {1e3 * moved:.0f} "
+            "mm. Compare recordings of one session, with one montage."
         )
     return shift
 

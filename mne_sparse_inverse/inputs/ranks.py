@@ -6,8 +6,12 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..noise.algebra import project
 from ..noise.modalities import Modality
+from ..noise.rank import MIN_RANK, occupied_subspace
 from .channels import KINDS, Channels
+from .projection import projected_directions
+from .samples import Samples
 
 
 def read_modalities(
@@ -62,6 +66,19 @@ def lost_rank(modalities: dict[str, Modality], found: dict[str, int]) -> int:
         for name, modality in modalities.items()
         if not modality.is_maxwell_filtered
     )
+
+
+def lost_among_electrodes(
+    channels: Channels, samples: Samples, projs: list[mne.Projection]
+) -> int:
+    """Count the EEG's missing dimensions before any bridged electrodes are joined."""
+    is_eeg = channels.kinds == "eeg"
+    values = samples.noisy[is_eeg]
+    distinct = np.unique(values.astype(np.float32), axis=0, return_index=True)[1]
+    removed = projected_directions(projs, channels[is_eeg][distinct], [])
+    values = project(removed, values[distinct])
+    rank = occupied_subspace(values, False, MIN_RANK).shape[1]
+    return max(len(values) - removed.shape[1] - rank, 0)
 
 
 def _full_rank(modality: Modality) -> int:

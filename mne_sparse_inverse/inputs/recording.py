@@ -18,6 +18,7 @@ Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
 
 MAX_VALUES = 2**25  # in all trials together; a cost limit of 256 MiB a copy
 N_COMPARED = 6  # channels in which epochs are searched for shared samples; a cost limit
+MOVED = 5.0  # times the least mean of any span: no baseline correction leaves so much
 RANK_REACH = 5  # samples a channel, to each side of a window's start, that show a rank
 
 
@@ -108,7 +109,7 @@ def find_baseline(inst: Recording, noise_window: Any) -> slice:
     """
     if noise_window is None:
         times, slack = inst.times, 1e-3 / inst.info["sfreq"]
-        start, stop = getattr(inst, "baseline", None) or (np.inf, np.inf)
+        start, stop = corrected_span(inst) or (np.inf, np.inf)
         # Time 0 itself belongs to the response.
         stop = -2 * slack if abs(stop) < slack else stop
         first, last = np.searchsorted(times, [start - slack, stop + slack])
@@ -116,6 +117,37 @@ def find_baseline(inst: Recording, noise_window: Any) -> slice:
             return slice(int(first), int(last))
         return slice(0, int(np.sum(times < -slack)))
     return find_samples(inst, noise_window[0], noise_window[1], "noise_window's ends")
+
+
+def corrected_span(inst: Recording) -> tuple[float, float] | None:
+    """Return the span that the data were corrected with, as their times now count.
+
+    ``shift_time`` moves the data, and leaves ``inst.baseline`` as it was. The span is
+    then found again as the one of that length whose mean is zero.
+    """
+    span = getattr(inst, "baseline", None)
+    if (
+        span is None
+        or isinstance(inst, mne.BaseEpochs)
+        and not (inst.preload and len(inst))
+    ):
+        return span
+    values = inst.data if isinstance(inst, mne.Evoked) else inst.get_data(item=0)[0]
+    times, sfreq = inst.times, inst.info["sfreq"]
+    first = int(np.ceil((span[0] - times[0]) * sfreq - 1e-3))
+    stop = int(np.floor((span[1] - times[0]) * sfreq + 1e-3)) + 1
+    values = values[np.isfinite(values).all(axis=1) & (values != 0).any(axis=1)].real
+    if not (MIN_BASELINE <= stop - first < len(times) and len(values) >= MIN_BASELINE):
+        return span
+    sums = np.cumsum(np.c_[0 * values[:, 0], values], axis=1)
+    means = np.abs(sums[:, stop - first :] - sums[:, : first - stop]) / (stop - first)
+    sizes = np.median(means / values.std(axis=1, keepdims=True).clip(1e-300), axis=0)
+    # Rounding, or a filter since, leaves a little of the mean.
+    stated = sizes[np.clip(first, 0, len(sizes) - 1)]
+    if stated <= max(MOVED * sizes.min(), 1e-4):
+        return span
+    best = int(sizes.argmin())
+    return float(times[best]), float(times[best + stop - first - 1])
 
 
 def samples_around(inst: Recording, rows: np.ndarray, window: slice) -> np.ndarray:

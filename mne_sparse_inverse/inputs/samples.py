@@ -1,6 +1,7 @@
 """The window, the baseline and the trials of a recording, as checked arrays."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import mne
@@ -15,6 +16,7 @@ from .recording import (
     Recording,
     averaged,
     checked_values,
+    corrected_span,
     find_baseline,
     find_samples,
     finite_trials,
@@ -65,6 +67,18 @@ class Samples:
     whole: Whole
     corrected: tuple[float, float] | None  # the span of a baseline correction, s
     n_broken: int  # trials that were left out for NaN or infinity
+
+    @cached_property
+    def noisy(self) -> np.ndarray:
+        """Some samples that hold noise, if any do: of trials, else of the average."""
+        if self.trials is None or not self.trials.differ:
+            parts = [self.around if self.whole.values.any() else self.baseline]
+        else:
+            step = -(-self.trials.window[:, 0].size // MAX_SHOWN)
+            parts = list(np.dstack([part[::step] for part in self.trials.parts]))
+        if not parts[0].size:
+            return parts[0]
+        return np.hstack([part - part.mean(axis=1, keepdims=True) for part in parts])
 
     def on_channels(self, kept: np.ndarray) -> "Samples":
         """Keep some channels alone."""
@@ -158,7 +172,7 @@ def read_recording(
         nave=nave,
         comment=getattr(average, "comment", ""),
         whole=_read_whole(average, rows, window, inst.times[span]),
-        corrected=getattr(inst, "baseline", None),
+        corrected=corrected_span(inst),
         n_broken=n_broken,
     )
 

@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 from mne.utils import logger, warn
+from scipy.spatial.distance import pdist, squareform
 
 from ..noise.baseline import holds_noise
 from ..noise.interpolation import find_interpolated
@@ -12,6 +13,9 @@ from .samples import Samples
 FLAT = 1e-5  # of the type's median amplitude
 # Referenced to one electrode, the others share a signal; after averaging they do not.
 COMMON_SIGNAL = 0.25
+OUTSIDE, MIN_SENSORS = ("eeg", "mag", "grad"), 8  # contacts in the brain vary at will
+# Of the usual size. In the real EEG of the tests, channels lie between 0.14 and 7.2.
+UNDERSIZED, OUTSIZED = 0.01, 8.0
 WRONG_UNITS = 100.0  # ad hoc covariances are off by up to some tens
 IMPOSSIBLE = {"mag": 1e-6, "grad": 1e-4}  # T, T/m; for electrodes, 1 V
 OFFSET = 2.0  # whitened size of the baseline's mean, over its fluctuation
@@ -49,6 +53,37 @@ def find_flat(
             "info['bads'] to silence this."
         )
     return flat
+
+
+def find_outsized(
+    info: mne.Info, channels: Channels, samples: Samples, is_flat: np.ndarray
+) -> list[str]:
+    """Name the sensors on another scale than the rest, and than their neighbours.
+
+    A few such channels would pass for a strong source near them.
+    """
+    found: list[str] = []
+    if not holds_noise(noisy := samples.noisy, samples.window):
+        return found
+    for kind in OUTSIDE:
+        rows = np.flatnonzero((channels.kinds == kind) & ~is_flat)
+        if len(rows) < MIN_SENSORS:
+            continue
+        # An average reference gives every electrode a part of them.
+        own = noisy[rows] - np.median(noisy[rows], axis=0) * (kind == "eeg")
+        sizes, recorded = (np.median(np.abs(v), axis=1) for v in (own, noisy[rows]))
+        places = [info["chs"][k]["loc"][:3] for k in channels.in_data[rows]]
+        near = np.argsort(squareform(pdist(np.nan_to_num(places))), axis=1)[:, 1:5]
+        # One of the neighbours may be on that scale too. Blinks reach several.
+        usual = np.maximum(
+            np.sort(sizes[near], axis=1)[:, -2], np.quantile(sizes, 0.75)
+        )
+        is_large = (sizes > OUTSIZED * usual) & (usual > 0)
+        is_large |= sizes > OUTSIZED**2 * (np.quantile(sizes, 0.75) or np.inf)
+        level = np.median(recorded)
+        is_small = (FLAT * level < recorded) & (recorded < UNDERSIZED * level)
+        found += channels.names[rows[is_large | is_small]].tolist()
+    return found
 
 
 def interpolated_shares(

@@ -20,12 +20,19 @@ from .channels import Channels, select_channels
 from .cleaning import clean_forward
 from .covariance import bridged_groups, noise_matrix
 from .effects import Effect
+from .labelling import find_mislabelled
 from .placement import Placement, check_placement, modelled_info
 from .projection import projected_directions
-from .ranks import lost_rank, read_modalities, warn_of_ranks
+from .ranks import lost_among_electrodes, lost_rank, read_modalities, warn_of_ranks
 from .recording import Recording, check_recording
 from .samples import NoiseAlone, Samples, bridge_over, read_recording
-from .sanity import check_offset, check_units, find_flat, interpolated_shares
+from .sanity import (
+    check_offset,
+    check_units,
+    find_flat,
+    find_outsized,
+    interpolated_shares,
+)
 from .source_space import SourceSpace, read_source_space, sample_fields, whitened_gain
 
 MAX_SCREENINGS = 6  # each one whitens again; a cost limit
@@ -49,6 +56,9 @@ class Findings:
     n_missing: int  # and for a missing value of an effect or a covariate
     bads: list[str]  # channels that the recording marks bad
     effect: str  # the regression that gave the data, in words; or empty
+    outsized: list[str]  # channels on another scale
+    mislabelled: str | None  # if the labels seem wrong, any order that fits better
+    has_ica: bool  # the one that cleaned the data was given
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,9 +114,8 @@ def make_setup(
     channels = select_channels(inst.info, forward, noise_cov, picks)
     placement = check_placement(inst.info, forward, channels)
     projs = inst.info["projs"] + ([] if noise_cov is None else noise_cov["projs"])
-    if cleaned_by is not None:
-        forward, reference = clean_forward(forward, cleaned_by)
-        projs = projs + reference
+    cleaned = clean_forward(forward, cleaned_by)
+    forward, projs = cleaned.forward, projs + cleaned.projs
     if isinstance(inst, NoiseAlone):
         samples = inst.read(channels)
     else:
@@ -116,6 +125,9 @@ def make_setup(
     data = samples.window[:, samples.good]
     dropped = find_flat(channels, data, samples.baseline, covariance)
     flat, inexplicable = list(channels.names[dropped]), []
+    outsized = find_outsized(inst.info, channels, samples, dropped)
+    dropped |= np.isin(channels.names, outsized)
+    labels = find_mislabelled(inst.info, channels[~dropped], samples.noisy[~dropped])
     shares = interpolated_shares(inst.info, channels, samples) * ~dropped
     interpolated = {str(n): float(s) for n, s in zip(channels.names, shares) if s}
     dropped |= shares > MOSTLY
@@ -155,7 +167,9 @@ def make_setup(
     check_units(channels, samples.window, samples.baseline, covariance)
     warn_of_ranks(rank, observed.modalities, noise.whitening.ranks)
     _log(noise, channels)
-    is_known = cleaned_by is not None or rank is not None
+    n_lost = lost_rank(observed.modalities, noise.whitening.ranks)
+    if bridged:  # whose differences may be among the dimensions that were lost
+        n_lost = max(n_lost, lost_among_electrodes(channels, samples, projs))
     findings = Findings(
         flat,
         bridged,
@@ -164,12 +178,15 @@ def make_setup(
         samples.loud_times,
         placement,
         interpolated,
-        0 if is_known else lost_rank(observed.modalities, noise.whitening.ranks),
+        0 if rank is not None else max(n_lost - cleaned.n_lost, 0),
         check_offset(problem.baseline),
         samples.n_broken,
         effect.n_missing if effect else 0,
         list(inst.info["bads"]),
         effect.description if effect else "",
+        outsized,
+        labels,
+        isinstance(cleaned_by, mne.preprocessing.ICA),
     )
     info = modelled_info(inst.info, forward, channels)
     return Setup(

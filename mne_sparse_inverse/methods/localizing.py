@@ -25,7 +25,7 @@ def localize(
     pick_ori: str | None = None,
     false_alarm: float = 0.01,
     rotating: bool = True,
-    cleaned_by: "mne.preprocessing.ICA | None" = None,
+    cleaned_by: "mne.preprocessing.ICA | mne.preprocessing.EOGRegression | None" = None,
     verbose: bool | str | int | None = None,
     **options: Any,
 ) -> Localization:

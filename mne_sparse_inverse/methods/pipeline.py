@@ -59,9 +59,9 @@ false_alarm : float
     approximate from an average.
 rotating : bool
     Let a source's orientation change over time where the data ask for it.
-cleaned_by : mne.preprocessing.ICA | None
-    The ICA that was applied to the data, with its ``exclude``. The gain gets the same
-    cleaning.
+cleaned_by : mne.preprocessing.ICA | mne.preprocessing.EOGRegression | None
+    The ICA that was applied to the data, with its ``exclude``, or the fitted
+    regression. The gain gets the same cleaning.
 verbose : bool | str | int | None
     As in :func:`mne.verbose`."""
 RETURNS_DOC = """\
@@ -150,8 +150,10 @@ class Run:
             key: used.pop(key) for key in solution.options if key not in self.specific
         }
         name = self.adapter.__name__
-        if (ica := used.pop("cleaned_by")) is not None:
-            found["n_components_removed"] = len(ica.exclude)
+        if isinstance(cleaning := used.pop("cleaned_by"), mne.preprocessing.ICA):
+            found["n_components_removed"] = len(cleaning.exclude)
+        elif cleaning is not None:
+            found["n_regressors"] = cleaning.coef_.shape[1]
         record = make_record(
             prepared, solution, name, plain(used), plain(found), verdict
         )

@@ -1,5 +1,7 @@
 """The time courses of known sources in other data."""
 
+from typing import Any, Self
+
 import mne
 import numpy as np
 
@@ -9,6 +11,18 @@ from .record import Record
 
 BLOCK = 10_000  # samples of a long recording that are read at a time
 OFFSET = 0.05  # of a source's peak: the least offset that is worth a warning
+
+
+# MNE's spectra know epochs by their direct bases.
+class SourceEpochs(mne.EpochsArray, mne.BaseEpochs):
+    """Epochs of sources, whose channels MNE's own baseline correction passes over."""
+
+    def apply_baseline(self, baseline: Any = (None, 0), *, verbose: Any = None) -> Self:
+        """Subtract each source's mean over a span, as :class:`mne.Epochs` does."""
+        super().apply_baseline(baseline, verbose=verbose)
+        values = self.get_data(copy=False)
+        mne.baseline.rescale(values, self.times, baseline, copy=False, verbose="error")
+        return self
 
 
 def apply_filters(record: Record, inst: Recording) -> np.ndarray:
@@ -21,6 +35,12 @@ def apply_filters(record: Record, inst: Recording) -> np.ndarray:
         raise ValueError(
             f"inst lacks, or marks bad, {examples(np.array(ours.ch_names)[lost])}. "
             "Interpolate them, or localize again with those channels marked bad."
+        )
+    kinds = np.array(inst.get_channel_types())[rows]
+    if (kinds == "csd").any():
+        raise ValueError(
+            "inst is a surface Laplacian (CSD), and the sources were fitted to "
+            "voltages. Use the EEG from before compute_current_source_density."
         )
     grades = [ours.compensation_grade, inst.info.compensation_grade]
     if None not in grades and grades[0] != grades[1]:
@@ -86,7 +106,7 @@ def source_info(positions: np.ndarray, like: mne.Info) -> mne.Info:
 def _epochs_like(
     epochs: mne.BaseEpochs, courses: np.ndarray, info: mne.Info
 ) -> mne.BaseEpochs:
-    signals = mne.EpochsArray(
+    signals = SourceEpochs(
         courses,
         info,
         epochs.events.copy(),
@@ -95,6 +115,7 @@ def _epochs_like(
         metadata=epochs.metadata,
         selection=epochs.selection.copy(),
         drop_log=epochs.drop_log,
+        raw_sfreq=getattr(epochs, "_raw_sfreq", None),  # at which the events count
     )
     signals.shift_time(epochs.times[0], relative=False)
     if epochs.annotations is not None:

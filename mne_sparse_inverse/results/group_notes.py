@@ -1,13 +1,14 @@
 """What a user should know before trusting a group's sources."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
 from ..inputs.channels import examples
 from ..solvers.group.search import GroupSolution
 from ..solvers.plausibility import find_leftover, weakest_detectable
-from .notes import named, rounded, sentences, untested
+from .notes import named, sensitivity, sentences, untested
 from .record import Record
 
 # The notes of members that are about their recordings, and not about single sources.
@@ -49,11 +50,10 @@ def group_notes(
         )
     if not sources:
         finding = "stands above the noise" if sample is None else "fits the activity"
+        size = sensitivity(1e9 * weakest_detectable(problem, times), "groups")
         notes["empty"].append(
-            f"no source that the people share {finding}, where a brief one of about "
-            f"{rounded(1e9 * weakest_detectable(problem, times))} nAm at a typical "
-            "depth would be found in 80% of such groups: add people, or narrow the "
-            "window"
+            f"no source that the people share {finding}{size}: add people, or narrow "
+            "the window"
         )
     p_values = np.array([source.p_value * source.is_in_mean for source in sources])
     notes["untested"] = untested(problem, p_values, "people")
@@ -82,9 +82,30 @@ def group_notes(
         f"the person {name} was left out ({cause.rstrip('.')})"
         for name, cause in left_out.items()
     ]
+    notes["noise"] += _shortened(members, times, found.sfreq)
     for (code, _), texts in _shared_findings(members).items():
         notes[code].append(_said_once(texts, list(members)))
     return sentences(notes)
+
+
+def _shortened(
+    members: dict[str, Record], times: np.ndarray, sfreq: float
+) -> list[str]:
+    """Name the people whose epochs have cut the window short for the others."""
+    ends = np.array([record.data.times[[0, -1]] for record in members.values()])
+    longest, slack = np.array([ends[:, 0].min(), ends[:, 1].max()]), 2.5 / sfreq
+    is_lost = np.abs(times[[0, -1]] - longest) > slack
+    is_short = (np.abs(ends - times[[0, -1]]) <= slack)[:, is_lost].any(axis=1)
+    if not is_short.any():
+        return []
+    shared, whole = (
+        f"{1e3 * span[0]:.0f} to {1e3 * span[-1]:.0f} ms" for span in (times, longest)
+    )
+    return [
+        f"the window is only {shared} where others have {whole}, because of the "
+        f"shorter epochs of {examples(list(compress(members, is_short)))}: cut those "
+        "as long as the others, or leave them out"
+    ]
 
 
 def _shared_findings(

@@ -152,8 +152,7 @@ def member_verdict(prepared: Prepared, solution: Solution) -> Verdict:
     problem, sources = prepared.problem, solution.sources
     p_values = source_p_values(problem, sources)
     findings = {
-        "empty": ["the group has no source, of however many nAm: see its notes"]
-        * (not sources),
+        "empty": ["the group has no source: see its notes"] * (not sources),
         "untested": untested(problem, p_values, "trials", "in this person alone"),
     }
     return Verdict(

@@ -21,6 +21,7 @@ from ..stats.resampling import Resampling, units_needed
 from .goodness import find_missed_peak
 
 SHIFTED = 0.003  # m: more than digitising the same point twice differs by
+PLAUSIBLE = (0.01, 1e5)  # nAm; beyond, the noise is nil or the units are wrong
 SET_ASIDE = 0.25  # of the median trial's weight
 UNASKED = (
     "against noise: give no count, place or threshold to see only the sources that pass"
@@ -76,12 +77,27 @@ def _empty(prepared: Prepared, is_active: bool) -> list[str]:
     finding = "fits the activity" if is_active else "stands above the noise"
     has_trials = prepared.problem.noise.trials is not None
     trials = "" if has_trials else "give the Epochs in place of their average, "
-    size = f"about {rounded(weakest)} nAm" if np.isfinite(weakest) else "many nAm"
-    return [
-        f"no source {finding}, where one of {size} would have been found in 80% of "
-        "recordings like this (a peak with a σ of 20 ms, at a typical depth, in any "
-        f"orientation): average more trials, {trials}or narrow the window"
+    parts = [
+        f"no source {finding}{sensitivity(weakest, 'recordings')}: average more "
+        f"trials, {trials}or narrow the window"
     ]
+    if not has_trials and len(baseline := prepared.whole.baseline):
+        parts.append(
+            f"the baseline, {_span(baseline)}, was taken for noise: if the response "
+            "reaches into it, correct with a quiet span and give that as noise_window"
+        )
+    return parts
+
+
+def sensitivity(weakest: float, what: str) -> str:
+    """Say what size of source, in nAm, would have been found; unless that is absurd."""
+    if not PLAUSIBLE[0] < weakest < PLAUSIBLE[1]:
+        return ""
+    return (
+        f", where one of about {rounded(weakest)} nAm would have been found in 80% of "
+        f"{what} like this (a peak with a σ of 20 ms, at a typical depth, in any "
+        "orientation)"
+    )
 
 
 def _unexplained(prepared: Prepared, solution: Solution) -> list[str]:
@@ -106,10 +122,12 @@ def _unexplained(prepared: Prepared, solution: Solution) -> list[str]:
             "distributed method"
         ]
     if peak := find_missed_peak(prepared, solution):
+        # Sizes compare only if the two maps are alike.
+        sizes = f", and the measured map is {peak.scale:.2g} times the size of theirs"
         return [
             f"at the peak, {1e3 * times[peak.sample]:.4g} ms, the sources explain "
-            f"{peak.share:.0%} of the sensors' variance, and the measured map is "
-            f"{peak.scale:.2g} times the size of theirs: {cure}"
+            f"{peak.share:.0%} of the sensors' variance"
+            f"{sizes * bool(0.1 < peak.scale < 10)}: {cure}"
         ]
     return []
 
@@ -221,10 +239,20 @@ def _sensors(prepared: Prepared) -> list[str]:
         parts.append(f"bridged electrodes ({groups}) count as one each")
     if findings.flat:
         parts.append(f"flat channels ({examples(findings.flat, 30)}) were left out")
+    if findings.outsized:
+        names = examples(findings.outsized, 30)
+        parts.append(f"channels on another scale ({names}) were left out")
     if findings.inexplicable:
         names = examples(findings.inexplicable, 30)
         parts.append(f"channels that no source explains ({names}) were left out")
     parts = [f"{', and '.join(parts)}: check them, and mark them bad"] if parts else []
+    if (slip := findings.mislabelled) is not None:
+        hint = f", as they would with the labels {slip}" * bool(slip)
+        parts.append(
+            f"neighbouring electrodes do not record alike{hint}, so every place may be "
+            "wrong: check that the labels belong to the rows, and the montage to the "
+            "cap"
+        )
     always = [name for name, share in findings.interpolated.items() if share > MOSTLY]
     if always:
         parts.append(
@@ -281,7 +309,13 @@ def _noise(prepared: Prepared) -> list[str]:
             f"the baseline has an offset {offset:.2g} times the noise, which passes "
             "for a source: call apply_baseline((None, 0)) on the data"
         )
-    if lost := prepared.findings.lost_rank:
+    if (lost := prepared.findings.lost_rank) and prepared.findings.has_ica:
+        parts.append(
+            f"the data lack {_count(lost, 'dimension')} of their rank that cleaned_by "
+            "does not explain, so the gain may not match them: set the ICA's exclude "
+            "and n_pca_components to what its apply was given"
+        )
+    elif lost:
         parts.append(
             f"the data lack {_count(lost, 'dimension')} of their rank, as they do "
             "after ICA, and the gain may no longer match them: give that ICA as "
@@ -333,4 +367,5 @@ def named(flags: list[bool]) -> str:
 
 
 def _span(times: np.ndarray) -> str:
-    return f"{1e3 * times[0]:.4g} to {1e3 * times[-1]:.4g} ms"
+    start, stop = np.round(1e3 * times[[0, -1]], 2) + 0.0  # and no sign on a zero
+    return f"{start:.4g} to {stop:.4g} ms"

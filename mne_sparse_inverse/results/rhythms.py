@@ -18,7 +18,7 @@ from ..solvers.fitting.rhythms import Finding
 from ..solvers.geometry.dipoles import time_courses
 from ..solvers.solution import Solution
 from ..stats.resampling import permutations
-from .notes import complete_notes, rounded, too_few
+from .notes import PLAUSIBLE, complete_notes, rounded, too_few
 from .record import Record, Verdict
 
 # The options of ``localize_band`` that a result keeps, beside the band.
@@ -203,8 +203,11 @@ def _empty(rhythms: Rhythms) -> str:
     density = 2 * np.mean(seen**2) * len(problem.data)
     width = max(rhythms.band[1] - rhythms.band[0], 0.1)
     size = np.sqrt(4 * density * width) / np.median(problem.bases.strengths[:, 0])
+    found = (
+        f", where one of about {rounded(1e9 * size)} nAm at a typical depth would have "
+        "doubled the power"
+    ) * bool(PLAUSIBLE[0] < 1e9 * size < PLAUSIBLE[1])
     return (
-        f"no source stands out in {rhythms.setup.samples.comment}, where one of about "
-        f"{rounded(1e9 * size)} nAm at a typical depth would have doubled the power: "
-        f"give more than {len(sets.ours)} trials, or a narrower band"
+        f"no source stands out in {rhythms.setup.samples.comment}{found}: give more "
+        f"than {len(sets.ours)} trials, or a narrower band"
     )

@@ -117,6 +117,11 @@ def _preparation(record: "Record") -> list[str]:
         sentences.append(
             f"ICA had removed {count} components, and the gain was cleaned alike."
         )
+    if record.diagnostics.get("n_regressors"):
+        sentences.append(
+            "The EOG had been regressed out, and its weights were projected out of the "
+            "data, the gain and the noise."
+        )
     return sentences + [
         text.format(record.about[key])
         for key, text in ABOUT.items()

@@ -53,6 +53,8 @@ FILES = (
     "Recording",
     "Control",
     "Marks",
+    "Delay",
+    "Trials left out",
     "Forward",
     "Noise covariance",
     "ICA",
