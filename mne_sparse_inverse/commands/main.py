@@ -1,9 +1,12 @@
 """The ``mne-sparse-inverse`` command."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
+
+import numpy as np
 
 import mne_sparse_inverse as msi
 
@@ -11,10 +14,21 @@ from ..jobs.messages import MISTAKES, collect_warnings, one_line
 from . import batch, demo, localize, study
 
 PROGRAM = "mne-sparse-inverse"
+EXPONENT = re.compile(r"-(\d+\.?\d*|\.\d+)[eE][+-]?\d+")
 
 
 class Parser(argparse.ArgumentParser):
     """A parser whose errors take one line."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Write out numbers such as -5e-05, which argparse would take for flags."""
+        words = [
+            np.format_float_positional(float(word))
+            if EXPONENT.fullmatch(word)
+            else word
+            for word in (sys.argv[1:] if args is None else args)
+        ]
+        return super().parse_known_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
         """Name the mistake and where to look, then exit."""

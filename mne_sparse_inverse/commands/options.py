@@ -25,7 +25,7 @@ def add_workers(parser: ArgumentParser) -> None:
 def add_job(parser: ArgumentParser, is_study: bool = False) -> None:
     """Declare a job's flags, each None unless it is given. A study has one analysis."""
     add = parser.add_argument_group("what to localize").add_argument
-    add("--condition", metavar="NAME", help="needed if the file holds several")
+    add("--condition", metavar="NAME", help="one of several, or a query of the trials")
     add("--event", **NAMES, help="cut or pick the trials of these events")
     add("--epoch", **_pair("START", "STOP"), help="their span; by default -0.2 0.5 s")
     if not is_study:
@@ -34,7 +34,8 @@ def add_job(parser: ArgumentParser, is_study: bool = False) -> None:
     add(
         "--mask", type=_mask, metavar="BITS", help="its bits that count, as 255 or 0xff"
     )
-    add("--cleaned-by", type=Path, metavar="FILE", help="the ICA that cleaned the data")
+    add("--delay", type=float, metavar="S", help="from a trigger to its stimulus")
+    add("--cleaned-by", type=Path, metavar="FILE", help="the ICA or EOG regression")
     add("--filter", **_pair("LOW", "HIGH"), help="band-pass first, in Hz")
     add("--bads", **NAMES, help="leave these channels out")
     add("--tmin", type=float, metavar="S", help="the window's start, in seconds")

@@ -1,30 +1,30 @@
 """Recordings inside a BIDS dataset, and their sidecars."""
 
 import json
+import re
+import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
+
+import mne
 
 from .opening import Unusable
+from .pauses import PAUSE
 
 if TYPE_CHECKING:
     import pandas as pd
     from mne_bids import BIDSPath
 
 DATATYPES = ("eeg", "meg", "ieeg")
-EXTENSIONS = (
-    ".vhdr",
-    ".edf",
-    ".bdf",
-    ".set",
-    ".fif",
-    ".ds",
-    ".con",
-    ".sqd",
-    ".pdf",
-    "",
+EXTENSIONS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd")
+SIDECARS = (
+    *("events.tsv", "events.json", "channels.tsv"),
+    *("electrodes.tsv", "coordsystem.json", "scans.tsv"),
 )
 COLUMNS = {"events.tsv": ("onset", "duration"), "channels.tsv": ("name", "type")}
-NO_RECORDINGS = ("sub-emptyroom", "acq-crosstalk", "acq-calibration")
+# A file's own marks that still count where events.tsv leaves them out.
+KEPT = re.compile(rf"{PAUSE.pattern}|^bad|^time 0", re.IGNORECASE)
 
 
 def find_root(path: Path) -> Path | None:
@@ -50,28 +50,65 @@ def find_bids_path(path: Path) -> "BIDSPath | None":
     return found.update(root=root, datatype=path.absolute().parent.name, check=False)
 
 
-def sidecars(path: Path) -> list[Path]:
-    """List the tables and descriptions that apply to a recording."""
-    root, path = find_root(path), path.absolute()
-    if root is None:
-        return []
-    entities = set(path.name.split("_")[:-1])
-    return [
-        file
-        for folder in path.parents
-        if folder.is_relative_to(root)
-        for file in sorted(folder.iterdir())
-        if file.suffix in (".tsv", ".json")
-        and not file.name.startswith(("participants", "dataset_description"))
-        and all(
-            e in entities or e.startswith("space-") for e in file.name.split("_")[:-1]
+def sidecars(path: Path) -> dict[str, Path]:
+    """Return the tables and descriptions that apply to a recording, by their kind."""
+    if (bids_path := find_bids_path(path)) is None:
+        return {}
+    found = {
+        kind: bids_path.find_matching_sidecar(
+            Path(kind).stem, Path(kind).suffix, on_error="ignore"
         )
-    ]
+        for kind in (*SIDECARS, f"{bids_path.datatype}.json")
+    }
+    return {kind: file for kind, file in found.items() if file}
+
+
+def read_continuous(
+    path: Path, reader: Any = mne.io.read_raw, **options: Any
+) -> mne.io.BaseRaw:
+    """Read a file as one recording, with its sidecars if it is part of a dataset."""
+    if (bids_path := find_bids_path(path)) is None:
+        return reader(path, **options)
+    from mne_bids import read_raw_bids
+
+    check_sidecars(path)
+    if description(path).get("RecordingType") == "epoched":
+        raw = _read_as_continuous(path, options)
+    else:
+        raw = read_raw_bids(bids_path, options)
+    if path.suffix in (".vhdr", ".set", ".edf", ".bdf"):
+        own, listed = reader(path).annotations, set(raw.annotations.description)
+        own = own[[bool(KEPT.search(n)) and n not in listed for n in own.description]]
+        raw.annotations.append(own.onset, own.duration, own.description)
+    return raw
+
+
+def description(path: Path) -> dict[str, Any]:
+    """Return what a recording's JSON sidecar says of it, if it has one."""
+    file = sidecars(path).get(f"{path.absolute().parent.name}.json")
+    return json.loads(file.read_text("utf-8-sig")) if file else {}
+
+
+def _read_as_continuous(path: Path, options: dict[str, Any]) -> mne.io.BaseRaw:
+    """Read a copy that is not said to be epoched, since mne-bids loses time zero."""
+    from mne_bids import read_raw_bids
+
+    path, root = path.absolute(), find_root(path)
+    assert root is not None
+    with TemporaryDirectory() as folder:
+        for file in {*path.parent.glob(f"{path.stem}.*"), *sidecars(path).values()}:
+            copy = Path(folder, file.relative_to(root))
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
+        copy = Path(folder, path.relative_to(root))
+        said = description(path) | {"RecordingType": "continuous"}
+        copy.with_suffix(".json").write_text(json.dumps(said))
+        return read_raw_bids(find_bids_path(copy), options | {"preload": True})
 
 
 def check_sidecars(path: Path) -> None:
     """Name a sidecar that mne-bids would fail on, or misread."""
-    for file in sidecars(path):
+    for kind, file in sidecars(path).items():
         text = file.read_bytes().decode("utf-8-sig", "replace")
         if file.suffix == ".json":
             try:
@@ -81,7 +118,7 @@ def check_sidecars(path: Path) -> None:
                     f"{file} is no valid JSON ({error}). Correct it."
                 ) from None
         header = text.partition("\n")[0].rstrip("\r")
-        needed = COLUMNS.get(file.name.split("_")[-1], ())
+        needed = COLUMNS.get(kind, ())
         if text.strip() and not set(needed) <= set(header.split("\t")):
             raise Unusable(
                 f"{file} needs the columns {' and '.join(needed)}, in lower case, "
@@ -91,42 +128,53 @@ def check_sidecars(path: Path) -> None:
 
 
 def event_table(path: Path) -> "pd.DataFrame | None":
-    """Return the events.tsv of a recording in a dataset, if it has one."""
+    """Return the events.tsv of a recording in a dataset as text, if it has one."""
     import pandas as pd
 
-    files = [file for file in sidecars(path) if file.name.endswith("events.tsv")]
-    if not files or not files[0].read_bytes().strip():
+    file = sidecars(path).get("events.tsv")
+    if not file or not file.read_bytes().strip():
         return None
     return pd.read_csv(
-        files[0], sep="\t", encoding="utf-8-sig", encoding_errors="replace"
+        file,
+        sep="\t",
+        dtype=object,
+        na_values=["n/a", ""],
+        keep_default_na=False,
+        encoding="utf-8-sig",
+        encoding_errors="replace",
     )
 
 
 def find_recordings(root: Path, task: str | None) -> list[Path]:
     """List a dataset's MEG and EEG recordings, of one task or all."""
-    found = [
-        path
-        for pattern in ("sub-*/{0}/sub-*_{0}*", "sub-*/ses-*/{0}/sub-*_{0}*")
-        for datatype in DATATYPES[:2]
-        for path in root.glob(pattern.format(datatype))
-        if path.suffix in EXTENSIONS
-        and find_root(path)
-        and not any(word in path.name for word in NO_RECORDINGS)
-        and int(_entity(path, "split") or 1) == 1
-    ]
+    from mne_bids import find_matching_paths, get_entities_from_fname
+
+    kinds = list(DATATYPES[:2])
+    matches = find_matching_paths(
+        root, suffixes=kinds, extensions=EXTENSIONS, datatypes=kinds, ignore_nosub=True
+    )
+    # A 4D recording is a folder, which mne-bids does not list.
+    folders = (config.parent for config in root.glob("sub-*/**/meg/sub-*_meg*/config"))
+    found = {
+        path: get_entities_from_fname(path.name, on_error="ignore")
+        for path in (*(match.fpath for match in matches), *folders)
+        if find_root(path)
+    }
+    found = {
+        path: entities
+        for path, entities in found.items()
+        if entities["subject"] != "emptyroom"
+        and entities["acquisition"] not in ("crosstalk", "calibration")
+        and int(entities["split"] or 1) == 1
+    }
     if not found:
         raise ValueError(
             f"{root} is a folder with no BIDS recording of MEG or EEG. Give a "
             "manifest, or the root of a BIDS dataset."
         )
-    tasks = sorted({_entity(path, "task") for path in found})
+    tasks = sorted({entities["task"] or "" for entities in found.values()})
     if task is not None and task not in tasks:
         raise ValueError(
             f"{root} has no task {task!r}. Give --task one of {', '.join(tasks)}."
         )
-    return sorted(path for path in found if task in (None, _entity(path, "task")))
-
-
-def _entity(path: Path, key: str) -> str:
-    pairs = (part.partition("-") for part in path.name.split("_"))
-    return next((value for name, _, value in pairs if name == key), "")
+    return sorted(path for path in found if task in (None, found[path]["task"]))

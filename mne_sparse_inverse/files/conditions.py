@@ -7,6 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
+from .metadata import is_query
+
 MIN_PAIRS = 8  # fewer differences of trials say too little about their noise
 
 
@@ -73,6 +75,12 @@ def pick_trials(epochs: mne.BaseEpochs, names: Sequence[str]) -> mne.BaseEpochs:
     return picked
 
 
+def count_rejected(inst: Any) -> int:
+    """Count the trials that were dropped as bad, here or by the file's own program."""
+    harmless = {"IGNORED", "NO_DATA", "TOO_SHORT", "EQUALIZED_COUNT", "MERGE DUPLICATE"}
+    return sum(bool(set(why) - harmless) for why in getattr(inst, "drop_log", ()))
+
+
 def subtract(first: Any, second: Any) -> Any:
     """Return the difference of two averages, or differences of paired trials.
 
@@ -81,8 +89,7 @@ def subtract(first: Any, second: Any) -> Any:
     """
     if isinstance(first, mne.Evoked):
         return mne.combine_evoked([first, second], [1, -1])
-    if set(first.event_id) & set(second.event_id):
-        raise ValueError("--minus names trials that are analysed too. Name others.")
+    check_apart(first, second)
     count = min(len(first), len(second))
     if count < MIN_PAIRS:
         return subtract(first.average("all"), second.average("all"))
@@ -93,12 +100,30 @@ def subtract(first: Any, second: Any) -> Any:
         for epochs in (first, second)
     ]
     name = " - ".join(" + ".join(epochs.event_id) for epochs in (first, second))
-    return mne.EpochsArray(
+    differences = mne.EpochsArray(
         means[0] - means[1],
         first.info,
         tmin=first.tmin,
         event_id={name: 1},
-        baseline=first.baseline,
         proj=False,
         verbose="error",
     )
+    differences.baseline = first.baseline
+    return differences
+
+
+def check_apart(first: mne.BaseEpochs, second: mne.BaseEpochs) -> None:
+    """Refuse two sets that share a name, or a trial."""
+    places = [
+        set()
+        if part.metadata is None or "onset_s" not in part.metadata
+        else set(map(tuple, part.metadata.filter(["run", "onset_s"]).to_numpy()))
+        for part in (first, second)
+    ]
+    is_picked = any(map(is_query, [*first.event_id, *second.event_id]))
+    if (
+        set(first.event_id) & set(second.event_id)
+        or is_picked
+        and places[0] & places[1]
+    ):
+        raise ValueError("--minus names trials that are analysed too. Name others.")

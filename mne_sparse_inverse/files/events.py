@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .bids import event_table
 from .conditions import match_events
+from .metadata import trial_table
+from .pauses import SEAM
 from .triggers import Triggers, find_codes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 EPOCH = (-0.2, 0.5)  # s, as in MNE
 
@@ -23,14 +20,14 @@ def find_events(raw: mne.io.BaseRaw, triggers: Triggers) -> dict[str, np.ndarray
     Where both have a name, the annotation has it, unless the triggers were specified.
     """
     events, codes = np.zeros((0, 3), int), {}
-    if names := sorted(set(raw.annotations.description)):
+    if names := sorted(set(raw.annotations.description) - set(SEAM)):
         codes = {str(name): k for k, name in enumerate(names, 1)}
         events = mne.events_from_annotations(raw, codes, regexp=None, verbose="error")[
             0
         ]
     found = {name: events[events[:, 2] == k, 0] for name, k in codes.items()}
     coded = find_codes(raw, triggers)
-    return found | coded | (found if triggers == Triggers() else {})
+    return found | coded | ({} if triggers.are_named else found)
 
 
 def cut_trials(
@@ -48,7 +45,10 @@ def cut_trials(
         [(at, 0, k) for name, k in event_id.items() for at in found[name]]
     )
     events = events[np.unique(events[:, 0], return_index=True)[1]]
-    start, stop = span or EPOCH
+    (start, stop), sfreq = span or EPOCH, raw.info["sfreq"]
+    labels = [names[code - 1] for code in events[:, 2]]
+    metadata = trial_table(path, events[:, 0] - raw.first_samp, sfreq, labels)
+    events[:, 0] += round(triggers.delay * sfreq)
     epochs = mne.Epochs(
         raw,
         events,
@@ -59,7 +59,7 @@ def cut_trials(
         proj=False,
         preload=True,
         on_missing="ignore",
-        metadata=_metadata(raw, events[:, 0], path),
+        metadata=metadata,
         verbose="error",
     )
     if not len(epochs):
@@ -69,26 +69,3 @@ def cut_trials(
         )
     mne.utils.logger.info(f"Cut {len(epochs)} of {len(events)} trials")
     return epochs
-
-
-def _metadata(raw: mne.io.BaseRaw, samples: np.ndarray, path: Path) -> "pd.DataFrame":
-    """Give each trial its time in the file, and its row of a BIDS events.tsv."""
-    import pandas as pd
-
-    sfreq = raw.info["sfreq"]
-    onsets, table = (samples - raw.first_samp) / sfreq, event_table(path)
-    if table is None or table.empty:
-        return pd.DataFrame({"onset_s": onsets})
-    table["onset"] = pd.to_numeric(table["onset"], errors="coerce").astype(float)
-    # Events that coincide, such as a block's start and its first trial, fill in each
-    # other.
-    rows = table.groupby("onset", as_index=False).first()
-    trials = pd.DataFrame({"onset_s": onsets})
-    return pd.merge_asof(
-        trials,
-        rows.drop(columns="onset_s", errors="ignore"),
-        left_on="onset_s",
-        right_on="onset",
-        direction="nearest",
-        tolerance=1.5 / sfreq,
-    )

@@ -1,12 +1,15 @@
 """FieldTrip's structures, whose name, kind, units and time zero MNE leaves open."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import mne
 import numpy as np
 from mne.utils import logger
+from scipy.io import savemat
 
+from .eeglab import read_erplab
 from .opening import Unusable
 from .segments import Contents, cut_segments
 
@@ -17,9 +20,12 @@ def read_fieldtrip(path: Path) -> Contents:
     """Read the one average, set of trials or recording that a MAT file holds."""
     from pymatreader import read_mat
 
+    variables = read_mat(path, ignore_fields=["previous"])
+    if isinstance(variables.get("ERP"), dict) and "bindata" in variables["ERP"]:
+        return read_erplab(path)
     found = {
         name: value
-        for name, value in read_mat(path, ignore_fields=["previous"]).items()
+        for name, value in variables.items()
         if isinstance(value, dict) and "label" in value and {"avg", "trial"} & {*value}
     }
     if len(found) != 1 and "data" not in found:
@@ -29,7 +35,9 @@ def read_fieldtrip(path: Path) -> Contents:
         )
     name = "data" if "data" in found else next(iter(found))
     start = float(np.ravel(found[name]["time"][0])[0])
-    if "trial" not in found[name]:
+    if isinstance(trials := found[name].get("trial"), np.ndarray) and trials.ndim == 3:
+        return _in_si_units(_kept_trials(found[name]))
+    if trials is None:
         average = mne.read_evoked_fieldtrip(path, None, name, name)
         average.nave = int(np.max(found[name].get("dof", 1)))
         return [_in_si_units(average.shift_time(start))]
@@ -39,6 +47,33 @@ def read_fieldtrip(path: Path) -> Contents:
     if start >= 0:
         return raw
     return cut_segments(raw, [0], len(raw.times), -start * raw.info["sfreq"])
+
+
+def _kept_trials(structure: dict[str, Any]) -> mne.BaseEpochs:
+    """Read a timelock structure with keeptrials, by way of its trials as cells."""
+    times = np.ravel(structure["time"])
+    cells = structure | {
+        "trial": list(structure["trial"]),
+        "time": [times] * len(structure["trial"]),
+        "fsample": (len(times) - 1) / np.ptp(times),
+    }
+    kept = ("label", "trial", "time", "fsample", "trialinfo", "elec", "grad")
+    with TemporaryDirectory() as folder:
+        file = Path(folder, "trials.mat")
+        savemat(file, {"data": _for_matlab({k: cells[k] for k in kept if k in cells})})
+        return mne.read_epochs_fieldtrip(file, None)
+
+
+def _for_matlab(value: Any) -> Any:
+    """Turn lists back into cell arrays, and leave out the history."""
+    if isinstance(value, dict):
+        return {k: _for_matlab(v) for k, v in value.items() if k != "cfg"}
+    if not isinstance(value, list):
+        return np.zeros(0) if value is None else value
+    cells = np.empty(len(value), object)
+    for k, item in enumerate(value):
+        cells[k] = _for_matlab(item)
+    return cells
 
 
 def _in_si_units(inst: Any) -> Any:

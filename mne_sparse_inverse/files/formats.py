@@ -1,17 +1,24 @@
 """Which of MNE's readers opens a file."""
 
-import re
-from os.path import commonprefix
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 
-from .bids import check_sidecars, find_bids_path
+from .bids import find_bids_path, read_continuous
+from .edf import read_edf
+from .eeglab import read_eeglab, read_erplab
 from .fieldtrip import read_fieldtrip
+from .kit import read_kit
 from .opening import Unusable
-from .segments import Contents, brainvision_segments, ctf_segments, cut_segments
+from .pauses import mark_pauses
+from .segments import (
+    Contents,
+    brainvision_segments,
+    ctf_segments,
+    cut_segments,
+    declared_segments,
+)
 
 # A file of samples or markers, and the header that MNE opens in its place.
 HEADERS = {
@@ -21,11 +28,6 @@ HEADERS = {
     ".fdt": [".set"],
 }
 EGI_TIMES = ("beginTime", "evtBegin", "endTime")
-KIT_FILES = {
-    "mrk": r"\.mrk$|(mrk|marker).*\.sqd$",
-    "elp": r"\.elp$|(elp|points).*\.txt$",
-    "hsp": r"\.hsp$|(hsp|surface).*\.txt$",
-}
 SHIELDED = (
     "{} was recorded with active shielding (MaxShield), which distorts the fields "
     "until it is filtered out. Run mne.preprocessing.maxwell_filter or MaxFilter first."
@@ -33,8 +35,14 @@ SHIELDED = (
 
 
 def read_any(path: Path) -> Contents:
-    """Read continuous data, epochs, or a list of averages."""
-    path = main_file(path)
+    """Read continuous data with its pauses marked, epochs, or a list of averages."""
+    contents = _read_by_suffix(path := main_file(path))
+    if isinstance(contents, mne.io.BaseRaw):
+        mark_pauses(contents, is_biosemi=path.suffix.lower() == ".bdf")
+    return contents
+
+
+def _read_by_suffix(path: Path) -> Contents:
     suffix = ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
     if suffix in READERS:
         return READERS[suffix](path)
@@ -42,7 +50,7 @@ def read_any(path: Path) -> Contents:
         return _read_4d(path)
     if path.is_dir() and (path / "config").is_file():
         return _read_4d(path) if find_bids_path(path) else _read_4d(_only_4d_run(path))
-    return _read_raw(path)
+    return read_continuous(path)
 
 
 def main_file(path: Path) -> Path:
@@ -54,15 +62,6 @@ def main_file(path: Path) -> Path:
     return next((header for header in headers if header.exists()), path)
 
 
-def _read_raw(path: Path, reader: Any = mne.io.read_raw, **options: Any) -> Any:
-    if bids_path := find_bids_path(path):
-        from mne_bids import read_raw_bids
-
-        check_sidecars(path)
-        return read_raw_bids(bids_path, options)
-    return reader(path, **options)
-
-
 def _read_fif(path: Path) -> Contents:
     try:
         is_shielded = mne.io.read_info(path).get("maxshield")
@@ -71,7 +70,7 @@ def _read_fif(path: Path) -> Contents:
     if is_shielded:
         raise Unusable(SHIELDED.format(path))
     failures = []
-    for reader in (_read_averages, mne.read_epochs, _read_raw):
+    for reader in (_read_averages, mne.read_epochs, read_continuous):
         try:
             return reader(path)
         except MemoryError:
@@ -93,71 +92,12 @@ def _read_averages(path: Path) -> list[mne.Evoked]:
     return averages
 
 
-def _read_eeglab(path: Path) -> Contents:
-    from pymatreader import read_mat
-
-    header = read_mat(path, ["EEG", "trials", "xmin"])
-    header = header.get("EEG", header)
-    if header["trials"] > 1:
-        if bids_path := find_bids_path(path):
-            from mne_bids import read_epochs_bids
-
-            return read_epochs_bids(bids_path)
-        return mne.read_epochs_eeglab(path, *_events_at_zero(path))
-    raw = _read_raw(path)
-    if header["xmin"] >= 0:
-        return raw
-    return cut_segments(raw, [0], len(raw.times), -header["xmin"] * raw.info["sfreq"])
-
-
-def _events_at_zero(path: Path) -> tuple[Any, Any]:
-    """Name each epoch by its events at time 0, where MNE would add later ones."""
-    from pymatreader import read_mat
-
-    header = read_mat(path, ["EEG", "trials", "xmin", "srate", "pnts", "event"])
-    header = header.get("EEG", header)
-    marks, count = header.get("event"), int(header["trials"])
-    if not isinstance(marks, dict) or not {"type", "latency"} <= set(marks):
-        return None, None
-    lead = -header["xmin"] * header["srate"]
-    # Latencies count from 1, through all the epochs.
-    places = (np.array(marks["latency"], float, ndmin=1) - 1 - lead) / header["pnts"]
-    is_at_zero = np.abs(places - places.round()) * header["pnts"] < 1.5
-    types = [
-        t if isinstance(t, str) else f"{t:g}"
-        for t in np.array(marks["type"], object, ndmin=1)
-    ]
-    found: list[list[str]] = [[] for _ in range(count)]
-    for k in np.flatnonzero(is_at_zero):
-        found[int(np.clip(round(places[k]), 0, count - 1))].append(types[k])
-    if not all(found):
-        return None, None
-    names, codes = np.unique(
-        ["/".join(dict.fromkeys(labels)) for labels in found], return_inverse=True
-    )
-    samples = np.round(np.arange(count) * header["pnts"] + max(lead, 0)).astype(int)
-    return np.c_[samples, 0 * codes, codes + 1], {
-        str(n): k for k, n in enumerate(names, 1)
-    }
-
-
-def _read_edf(path: Path) -> Contents:
-    with path.open("rb") as file:
-        count = file.read(256)[252:].strip()
-        labels = file.read(16 * int(count)) if count.isdigit() else b"unknown"
-    if not re.sub(rb"[EB]DF Annotations", b"", labels).strip():
-        raise Unusable(
-            f"{path} holds annotations alone. It has no channels. Give the recording."
-        )
-    return _read_raw(path)
-
-
 def _read_brainvision(path: Path) -> Contents:
-    return brainvision_segments(_read_raw(path), path)
+    return brainvision_segments(read_continuous(path), path)
 
 
 def _read_ctf(path: Path) -> Contents:
-    return ctf_segments(lambda **options: _read_raw(path, **options), path)
+    return ctf_segments(lambda **options: read_continuous(path, **options), path)
 
 
 def _read_egi(path: Path) -> Contents:
@@ -165,7 +105,7 @@ def _read_egi(path: Path) -> Contents:
 
     file = mffpy.Reader(str(path))
     if file.mff_flavor == "continuous":
-        return _read_raw(path)
+        return read_continuous(path)
     categories = file.categories.categories
     # An average says that it is one only if its history was kept.
     if file.mff_flavor == "averaged" or all(len(s) == 1 for s in categories.values()):
@@ -177,7 +117,7 @@ def _read_egi(path: Path) -> Contents:
             lead = round(len(average.times) * (zero - start) / max(stop - start, 1))
             average.shift_time(-lead / average.info["sfreq"], relative=False)
         return averages
-    raw = _read_raw(path)
+    raw = read_continuous(path)
     names, segments = zip(
         *((name, segment) for name, listed in categories.items() for segment in listed)
     )
@@ -186,58 +126,30 @@ def _read_egi(path: Path) -> Contents:
         for key in EGI_TIMES
     )
     length, lead = round(min(stops - starts)), min(zeros - starts)
-    return cut_segments(raw, zeros - lead, length, lead, names=list(names))
+    is_bad = [segment["status"] == "bad" for segment in segments]
+    return cut_segments(
+        raw, zeros - lead, length, lead, names=list(names), rejected=is_bad
+    )
 
 
 def _read_cnt(path: Path) -> Contents:
     with path.open("rb") as file:
         is_ant = file.read(4) in (b"RIFF", b"RF64")
     if is_ant:
-        return _read_raw(path, mne.io.read_raw_ant)
+        return read_continuous(path, mne.io.read_raw_ant)
     failures = []
     for kind in ("auto", "int16", "int32"):  # the header does not always say which
         try:
-            return _read_raw(path, mne.io.read_raw_cnt, data_format=kind)
+            return read_continuous(path, mne.io.read_raw_cnt, data_format=kind)
         except (RuntimeError, ValueError, OSError) as error:
             failures.append(error)
     raise failures[0]
 
 
-def _read_kit(path: Path) -> Contents:
-    from mne.io.kit.kit import get_kit_info
-
-    count = get_kit_info(path, False)[1].get("n_epochs")
-    markers = {} if find_bids_path(path) else kit_markers(path)
-    if not count:
-        return _read_raw(path, **markers)
-    events = np.c_[np.arange(count), np.zeros(count, int), np.ones(count, int)]
-    return mne.read_epochs_kit(path, events, **markers)
-
-
-def kit_markers(path: Path) -> dict[str, Any]:
-    """Find the marker, point and head shape files beside a KIT file, or none.
-
-    Of several, those whose names begin most like the recording's are taken.
-    """
-    found: dict[str, Any] = {}
-    for key, pattern in KIT_FILES.items():
-        files = [
-            f
-            for f in sorted(path.parent.iterdir())
-            if f != path and re.search(pattern, f.name.lower())
-        ]
-        shared = [len(commonprefix([path.name, file.name])) for file in files]
-        best = [file for file, length in zip(files, shared) if length == max(shared)]
-        if not 0 < len(best) <= (2 if key == "mrk" else 1):  # markers before and after
-            return {}
-        found[key] = best if len(best) > 1 else best[0]
-    return found
-
-
 def _read_4d(path: Path) -> Contents:
     shape = path.parent / "hs_file"
     if path.is_dir():
-        return _read_raw(path)
+        return read_continuous(path)
     return mne.io.read_raw_bti(
         path, path.parent / "config", shape if shape.exists() else None
     )
@@ -255,14 +167,16 @@ def _only_4d_run(folder: Path) -> Path:
 
 READERS = {
     ".fif": _read_fif,
-    ".set": _read_eeglab,
+    ".set": read_eeglab,
+    ".erp": read_erplab,
+    ".gdf": lambda path: read_continuous(path, preload=True),  # rates may be mixed
     ".ds": _read_ctf,
     ".mff": _read_egi,
     ".raw": lambda path: mne.io.read_raw_egi(path),
     ".cnt": _read_cnt,
-    **dict.fromkeys((".edf", ".bdf"), _read_edf),
+    **dict.fromkeys((".edf", ".bdf"), lambda p: declared_segments(read_edf(p), p)),
     ".mat": read_fieldtrip,
     **dict.fromkeys((".vhdr", ".ahdr"), _read_brainvision),
-    **dict.fromkeys((".sqd", ".con"), _read_kit),
+    **dict.fromkeys((".sqd", ".con"), read_kit),
     **dict.fromkeys((".avr", ".mul"), lambda path: [mne.read_evoked_besa(path)]),
 }

@@ -8,12 +8,27 @@ from typing import Any
 import mne
 from mne.utils import logger, warn
 
-from ..heads.electrodes import UnknownAxes, placed, read_fiducials, sound_montage
+from ..heads.electrodes import (
+    Positions,
+    UnknownAxes,
+    placed,
+    read_fiducials,
+    sound_montage,
+)
+from ..heads.nets import EGI, egi_number, warn_of_another_net
 from ..heads.sensors import has_position
-from ..heads.standard import match_electrodes, standard_montage
+from ..heads.standard import (
+    bare_name,
+    match_electrodes,
+    standard_montage,
+    standard_positions,
+)
 from ..leads import kind_by_name
 from .opening import read_file
 from .positions import read_positions
+
+# Silverman's anterior temporal electrodes lie nearest to FT9 and FT10.
+STAND_INS = {"t1": "FT9", "t2": "FT10", "vref": "Cz", "vertexreference": "Cz"}
 
 
 def find_montage(name: str) -> mne.channels.DigMontage:
@@ -45,9 +60,7 @@ def place_electrodes(info: mne.Info, name: str, has_frame: bool) -> None:
     pairs = _by_cap_order(name, ours, list(positions)) or match_electrodes(
         ours, positions
     )
-    if re.fullmatch(r"biosemi(128|160|256)", name.lower()) and 0 < 2 * len(
-        pairs
-    ) <= len(positions):
+    if re.fullmatch(r"biosemi(128|160|256)", name.lower()) and 0 < len(pairs) <= 64:
         warn(
             f"The recording has only {len(pairs)} of the {len(positions)} electrodes "
             f"of {name}, so half of the cap is missing. If it is a smaller cap, give "
@@ -63,14 +76,39 @@ def place_electrodes(info: mne.Info, name: str, has_frame: bool) -> None:
             f"{', '.join(ours[:3])}. {cure}."
         )
     fiducials = read_fiducials(montage)
+    places = {channel: positions[other] for channel, other in pairs.items()}
+    warn_of_another_net(ours, places)
+    unplaced = [channel for channel in ours if channel not in pairs]
+    free = {k: place for k, place in positions.items() if k not in pairs.values()}
     renamed = mne.channels.make_dig_montage(
-        {channel: positions[other] for channel, other in pairs.items()},
+        places | _stand_ins(unplaced, free, places, name),
         *([] if fiducials is None else fiducials),
         hsp=montage.get_positions()["hsp"],
         coord_frame="head",
     )
     if pairs:
         info.set_montage(renamed, on_missing="ignore", verbose="error")
+
+
+def _stand_ins(
+    names: list[str], free: Positions, placed: Positions, montage: str
+) -> Positions:
+    """Place a clinical cap's T1 and T2, and an EGI net's reference under any name."""
+    highest = max(map(egi_number, [*placed, *free]), default=0)
+    if (sister := EGI.get(highest + 1)) and not Path(montage).is_file():
+        free = {"Cz": standard_positions(sister)["Cz"]} | free
+    wanted = {
+        name: STAND_INS.get(bare_name(name))
+        or ("Cz" if highest > 1 and egi_number(name) == highest + 1 else "")
+        for name in names
+    }
+    pairs = match_electrodes(sorted({*wanted.values()} - {""}), free)
+    found = {
+        name: free[pairs[other]] for name, other in wanted.items() if other in pairs
+    }
+    for name in found:
+        logger.info(f"Placing {name} at {wanted[name]}")
+    return found
 
 
 def _by_cap_order(montage: str, ours: list[str], theirs: list[str]) -> dict[str, str]:

@@ -15,7 +15,8 @@ HARMLESS = (
     "map|participants.tsv|The unit for channel|Data will be preloaded|DigMontage is "
     "only|Estimated head radius|Not setting position|.*nave will default|Channel "
     "status data not found|Importing FieldTrip data without|The supplied FieldTrip "
-    "structure does not have|Cannot guess the correct type"
+    "structure does not have|Cannot guess the correct type|The data contains "
+    "'boundary'"
 )
 
 
@@ -46,6 +47,13 @@ def read_ica(path: Path) -> "mne.preprocessing.ICA":
     if path.suffix.lower() != ".set":
         return read_file(path, "an ICA", mne.preprocessing.read_ica)
     return read_file(path, "an EEGLAB dataset with an ICA", _read_eeglab_ica)
+
+
+def read_cleaning(path: Path) -> Any:
+    """Read the ICA, or MNE's HDF5 file of the EOG regression, that cleaned the data."""
+    if path.suffix.lower() not in (".h5", ".hdf5"):
+        return read_ica(path)
+    return read_file(path, "an EOG regression", mne.preprocessing.read_eog_regression)
 
 
 def _read_eeglab_ica(path: Path) -> "mne.preprocessing.ICA":

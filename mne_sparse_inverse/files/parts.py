@@ -5,7 +5,8 @@ from glob import escape
 from pathlib import Path
 
 from .bids import sidecars
-from .formats import kit_markers, main_file
+from .formats import main_file
+from .kit import kit_markers
 
 SAME_STEM = (
     *(".eeg", ".vmrk", ".amrk", ".fdt", ".elp", ".evt", ".21e", ".log", ".pnt"),
@@ -23,7 +24,7 @@ def list_parts(path: Path) -> list[Path]:
         parts = [path, *sorted({*_beside(path), *_named_in(path)})]
     else:
         return []
-    return [part for part in (*parts, *sidecars(path)) if part.is_file()]
+    return [part for part in (*parts, *sidecars(path).values()) if part.is_file()]
 
 
 def _beside(path: Path) -> list[Path]:

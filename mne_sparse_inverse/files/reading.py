@@ -18,8 +18,10 @@ from .conditions import (
 )
 from .events import cut_trials, find_events
 from .formats import read_any
+from .metadata import is_query, queried
 from .montages import leave_out_unplaced, mark_bad, place_electrodes
 from .opening import read_file
+from .pauses import remove_steps
 from .triggers import Triggers
 
 AROUND = 5.0  # s each side of a window, over which a continuous file's offset is taken
@@ -48,13 +50,18 @@ class OpenFile:
         """Return a condition, or the trials of some events, within ``span``."""
         contents, path = self.contents, self.path
         if condition is not None and events:
-            raise ValueError("--condition and --event both choose trials. Drop one.")
+            if not is_query(condition) or isinstance(contents, list):
+                raise ValueError(
+                    "--condition and --event both choose trials. Drop one, or give "
+                    "--condition a query of the trials, such as 'rt > 0.5'."
+                )
+            return queried(self.select(None, events, span), condition, path)
         if self.is_continuous:
             if events:
                 return cut_trials(contents, events, span, path, self.triggers)
-            if condition is not None or span:
+            if condition is not None or span or self.triggers.delay:
                 names = list(find_events(contents, self.triggers))
-                flag = "--epoch" if condition is None else "--condition"
+                flag = "--condition" if condition else "--epoch" if span else "--delay"
                 raise ValueError(
                     f"{path} is continuous, so it has no conditions. Drop {flag}, or "
                     f"give --event one of {list_events(names)}."
@@ -62,6 +69,8 @@ class OpenFile:
             return contents
         if isinstance(contents, list):
             inst = _pick_averages(contents, condition, events, path)
+        elif condition and _asks_metadata(contents, condition):
+            inst = queried(contents, condition, path)
         else:
             names = list(contents.event_id)
             if any(condition in name.split("/") for name in names):
@@ -88,8 +97,15 @@ class OpenFile:
         picked = [e for e, name in zip(self.contents, self.names) if name in chosen]
         return [evoked.crop(*span) if span else evoked for evoked in picked]
 
-    def named(self, name: str, span: Sequence[float] | None) -> Any:
-        """Return a condition; of a continuous file, the trials of an event."""
+    def named(
+        self, name: str, span: Sequence[float] | None, among: Sequence[str] = ()
+    ) -> Any:
+        """Return a condition; of a continuous file, the trials of an event.
+
+        A query picks ``among`` some events, if any are given.
+        """
+        if among and is_query(name) and name not in self.names:
+            return self.select(name, among, span)
         if self.is_continuous:
             return self.select(None, [name], span)
         return self.select(name, [], span)
@@ -122,6 +138,8 @@ def open_recording(
             leave_out_unplaced(inst.info, montage)
         if band:
             _filter(inst, *band)
+        if triggers and triggers.delay and not isinstance(inst, mne.io.BaseRaw):
+            _delay(inst, triggers.delay)
     return OpenFile(path, contents, triggers or Triggers())
 
 
@@ -183,6 +201,22 @@ def _pick_averages(
     return mne.combine_evoked(picked, "nave") if picked[1:] else picked[0].copy()
 
 
+def _asks_metadata(epochs: mne.BaseEpochs, condition: str) -> bool:
+    """Tell a query, or a column of true and false, from the name of a condition."""
+    if any(condition in (name, *name.split("/")) for name in epochs.event_id):
+        return False
+    columns = () if epochs.metadata is None else epochs.metadata.columns
+    return is_query(condition) or any(str(c) in condition.split() for c in columns)
+
+
+def _delay(inst: Any, seconds: float) -> None:
+    """Move time zero, and with it the span that the data were corrected with."""
+    shift = -round(seconds * inst.info["sfreq"]) / inst.info["sfreq"]
+    (inst if isinstance(inst, mne.Evoked) else inst.load_data()).shift_time(shift)
+    if inst.baseline is not None:
+        inst.baseline = tuple(end + shift for end in inst.baseline)
+
+
 def _filter(inst: Any, low: float, high: float) -> None:
     nyquist = inst.info["sfreq"] / 2
     if high >= nyquist:
@@ -191,4 +225,6 @@ def _filter(inst: Any, low: float, high: float) -> None:
         )
     if not isinstance(inst, mne.Evoked):
         inst.load_data()
+    if low and isinstance(inst, mne.io.BaseRaw):
+        remove_steps(inst)
     inst.filter(low or None, high, verbose="warning")

@@ -6,7 +6,11 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 
-MAX_SHIFT = 0.01  # m at the MEG sensors, as for a forward of another head position
+from ..heads.electrodes import to_metres
+from ..heads.sensors import has_position
+from .conditions import check_apart
+
+MAX_SHIFT = 0.01  # m at the sensors, as for a forward of another head position
 
 
 def pool(parts: list[Any]) -> Any:
@@ -53,22 +57,36 @@ def pool(parts: list[Any]) -> Any:
         raise ValueError(
             "The runs' epochs span different times. Give --epoch a span that all hold."
         )
+    correct_alike(parts)
     if isinstance(first, mne.Evoked):
         naves = [part.nave for part in parts]
         data = np.average([part.data for part in parts], axis=0, weights=naves)
-        return mne.EvokedArray(
-            data, info, first.tmin, first.comment, sum(naves), baseline=first.baseline
-        )
+        mean = mne.EvokedArray(data, info, first.tmin, first.comment, sum(naves))
+        mean.baseline = first.baseline
+        return mean
     labels = [_labels(part) for part in parts]
     return _joined(parts, info, np.concatenate(labels))
+
+
+def correct_alike(parts: list[Any]) -> None:
+    """Give averages or trials one baseline correction, unless they all have the same.
+
+    It is that of the first, as far as they still hold its span after any cropping.
+    """
+    spans = [part.baseline for part in parts if part.baseline is not None]
+    if not spans or len(spans) == len(parts) and np.allclose(spans, spans[0]):
+        return
+    times = parts[0].times
+    start, stop = max(spans[0][0], times[0]), min(spans[0][1], times[-1])
+    for part in parts if start < stop else ():
+        part.apply_baseline((start, stop), verbose="error")
 
 
 def two_sets(
     first: mne.BaseEpochs, second: mne.BaseEpochs
 ) -> tuple[mne.BaseEpochs, tuple[str, str]]:
     """Join two sets of trials, and return the names that pick each."""
-    if set(first.event_id) & set(second.event_id):
-        raise ValueError("--minus names trials that are analysed too. Name others.")
+    check_apart(first, second)
     ours, theirs = (" + ".join(part.event_id) for part in (first, second))
     labels = np.repeat([ours, theirs], [len(first), len(second)])
     return _joined([first, second], first.info, labels), (ours, theirs)
@@ -84,7 +102,9 @@ def with_onsets(epochs: mne.BaseEpochs, run: int | None) -> mne.BaseEpochs:
         else epochs.metadata.copy()
     )
     if "onset_s" not in table:
-        table["onset_s"] = epochs.events[:, 0] / epochs.info["sfreq"]
+        # Events keep counting at the rate from before any resampling.
+        rate = getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])
+        table["onset_s"] = epochs.events[:, 0] / rate
     if run is not None:
         table["run"] = run
     with mne.use_log_level("error"):
@@ -92,22 +112,48 @@ def with_onsets(epochs: mne.BaseEpochs, run: int | None) -> mne.BaseEpochs:
     return epochs
 
 
-def head_shift(infos: list[mne.Info]) -> float:
-    """Return how far any run's MEG sensors lie from the first's; refuse too far."""
-    rows = mne.pick_types(infos[0], meg=True, ref_meg=False)
-    frames = [info["dev_head_t"] for info in infos]
-    if not len(rows) or None in frames:
-        return 0.0
-    coils = np.nan_to_num([infos[0]["chs"][k]["loc"][:3] for k in rows])
-    places = np.array([apply_trans(frame, coils) for frame in frames])
-    shifts = np.median(np.linalg.norm(places - places[0], axis=2), axis=1)
-    if shifts.max() > MAX_SHIFT:
-        raise ValueError(
-            f"Run {shifts.argmax()} has another head position than run 0: the sensors "
-            f"differ by {1e3 * shifts.max():.0f} mm. Bring the runs to one position, "
-            "with the destination of mne.preprocessing.maxwell_filter."
-        )
-    return float(shifts.max())
+def sensor_shifts(infos: list[mne.Info]) -> dict[str, float]:
+    """Return how far any run's sensors lie from the first's; refuse too far."""
+    shifts: dict[str, float] = {}
+    for what, (find, cure) in PLACES.items():
+        first, *others = map(find, infos)
+        for run, places in enumerate(others, 1):
+            gaps = [np.linalg.norm(places[n] - first[n]) for n in places if n in first]
+            if (shift := float(np.median(gaps or 0))) > MAX_SHIFT:
+                raise ValueError(
+                    f"Run {run} differs from run 0 in its {what}: the sensors differ "
+                    f"by {1e3 * shift:.0f} mm. Localize the runs apart, or {cure}."
+                )
+            shifts[what] = max(shift, shifts.get(what, 0))
+    return shifts
+
+
+def _coils(info: mne.Info) -> dict[str, np.ndarray]:
+    if (frame := info["dev_head_t"]) is None:
+        return {}
+    channels = (info["chs"][k] for k in mne.pick_types(info, meg=True, ref_meg=False))
+    return {
+        ch["ch_name"]: apply_trans(frame, np.nan_to_num(ch["loc"][:3]))
+        for ch in channels
+    }
+
+
+def _electrodes(info: mne.Info) -> dict[str, np.ndarray]:
+    """Return the places in metres, on a head of the usual size if they are not."""
+    channels = (info["chs"][k] for k in mne.pick_types(info, eeg=True))
+    places = {ch["ch_name"]: ch["loc"][:3] for ch in channels if has_position(ch)}
+    with mne.use_log_level("warning"):
+        factor = to_metres(places)
+    return {name: factor * place for name, place in places.items()}
+
+
+PLACES = {
+    "head position": (
+        _coils,
+        "bring them to one position with mne.preprocessing.maxwell_filter",
+    ),
+    "electrode positions": (_electrodes, "give one set of positions with --montage"),
+}
 
 
 def _labels(epochs: mne.BaseEpochs) -> list[str]:
@@ -122,16 +168,17 @@ def _joined(
 
     names, codes = np.unique(labels, return_inverse=True)
     tables = [part.metadata for part in parts if part.metadata is not None]
-    return mne.EpochsArray(
+    joined = mne.EpochsArray(
         np.concatenate([part.get_data(copy=False) for part in parts]),
         info,
         np.c_[np.arange(len(codes)), 0 * codes, codes + 1],
         parts[0].tmin,
         {str(name): k for k, name in enumerate(names, 1)},
-        baseline=parts[0].baseline,
         proj=False,
         metadata=pd.concat(tables, ignore_index=True)
         if len(tables) == len(parts)
         else None,
         verbose="error",
     )
+    joined.baseline = parts[0].baseline
+    return joined

@@ -14,7 +14,8 @@ import numpy as np
 from ..fsaverage import TEMPLATE_TRANS
 from .cache import remembered
 from .freesurfer import read_bem, subject_head
-from .sensors import located, sensor_key, sound_sensors
+from .nets import warn_of_another_net
+from .sensors import has_position, located, sensor_key, sound_sensors
 from .sphere import sphere_head
 from .template import template_bem, template_head
 
@@ -92,6 +93,9 @@ def make_forward(
     )
     _check_spacing(spacing)
     info = located(info)
+    electrodes = [info["chs"][k] for k in mne.pick_types(info, eeg=True, exclude=[])]
+    places = {ch["ch_name"]: ch["loc"][:3] for ch in electrodes if has_position(ch)}
+    warn_of_another_net(list(places), places)
     make = partial(_make, info, subject, folder, is_built_in, trans, bem, spacing)
     if is_built_in and trans is None and bem is None:
         forward, lines = remembered((sensor_key(info), spacing), lambda: _logged(make))

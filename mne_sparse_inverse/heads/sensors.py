@@ -37,8 +37,9 @@ def sound_sensors(
     ):
         raise ValueError(
             "This KIT recording was read without its markers, so the head's position "
-            "is unknown. Put the marker (.mrk), point (.elp) and head shape (.hsp) "
-            "files beside it, or give mrk, elp and hsp to mne.io.read_raw_kit."
+            "is unknown. Put its own marker (.mrk), point (.elp) and head shape "
+            "(.hsp) files beside it, named as it is, or give mrk, elp and hsp to "
+            "mne.io.read_raw_kit."
         )
     recorded = _electrodes(info)
     # Beside MEG, the electrodes share the helmet's frame, and must stay in it.

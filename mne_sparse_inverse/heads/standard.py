@@ -17,7 +17,7 @@ REFERENCE_SUFFIX = re.compile(
 )
 # One of each family: the 10-5 system, BioSemi's letters, EGI's and EasyCap's numbers.
 LAYOUTS = (
-    "standard_1005",
+    "colin27_1005",
     *(f"biosemi{count}" for count in (128, 160, 256)),
     *(f"GSN-HydroCel-{count}" for count in (32, "65_1.0", 129, 257)),
     *("easycap-M10", "easycap-M43", "mgh60", "mgh70"),
@@ -49,7 +49,7 @@ def match_electrodes(names: Sequence[str], others: Iterable[str]) -> dict[str, s
     """Pair names such as ``EEG Fp1-REF``, ``Fp1.`` or ``T3``, where unambiguous."""
     pairs: dict[str, str] = {}
     others = list(others)
-    for spelling in (str, _plain, _bare):
+    for spelling in (str, _plain, bare_name):
         free = [other for other in others if other not in pairs.values()]
         theirs = {spelling(other): other for other in free}
         ours = {name: spelling(name) for name in names if name not in pairs}
@@ -69,6 +69,7 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s.]", "", name.lower())
 
 
-def _bare(name: str) -> str:
+def bare_name(name: str) -> str:
+    """Return a name in lower case, without its channel type and its reference."""
     bare = REFERENCE_SUFFIX.sub("", _plain(TYPE_PREFIX.sub("", name.strip().lower())))
     return OLD_NAMES.get(bare, bare)

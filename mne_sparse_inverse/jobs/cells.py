@@ -45,7 +45,7 @@ def read_field(name: str, cell: str, folder: Path) -> Any:
         raise ValueError(f"{cell!r} is no method. Use auto, {', '.join(METHODS)}.")
     if name == "out" and not re.fullmatch(r"\w[\w .+-]*", cell):
         raise ValueError(f"{cell!r} is no folder name. Use letters, digits, - and _.")
-    if name not in ("method", "tmin", "tmax", "spacing", *FLAGS):
+    if name not in ("method", "tmin", "tmax", "delay", "spacing", *FLAGS):
         return cell
     value = _read_value(cell)
     if name in FLAGS:
@@ -53,7 +53,7 @@ def read_field(name: str, cell: str, folder: Path) -> Any:
             raise ValueError(f"{cell!r} is neither true nor false.")
         return bool(value)
     is_number = type(value) in (int, float) and math.isfinite(value)
-    if name in ("tmin", "tmax") and not is_number:
+    if name in ("tmin", "tmax", "delay") and not is_number:
         raise ValueError(f"{cell!r} is no number. Give seconds, such as 0.05.")
     if name == "spacing" and not (
         (is_number and 1 <= value <= 50) or re.fullmatch(r"(ico|oct)\d|all", str(value))

@@ -4,11 +4,13 @@ import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from statistics import mode
 
 from ..analyses.group import solve_group
 from ..analyses.people import Loader, Mapper
 from ..files.outputs import OUTPUTS, set_aside
 from ..methods.localizing import Localization
+from .job import Job
 from .loading import load_inputs
 from .manifest import Entry
 from .messages import MISTAKES, collect_warnings, one_line
@@ -55,14 +57,14 @@ def run_groups(
     ended: list[tuple[Entry, Outcome]], out: Path, mapper: Mapper
 ) -> list[Group]:
     """Localize and write a group for each condition, and for each of its windows."""
+    labels = _usual_spellings([entry.job for entry, _ in ended])
     windows: dict[str, set[tuple]] = {}
-    for entry, _ in ended:
-        windows.setdefault(entry.job.label, set()).add((entry.job.tmin, entry.job.tmax))
+    for label, (entry, _) in zip(labels, ended):
+        windows.setdefault(label, set()).add((entry.job.tmin, entry.job.tmax))
     members: dict[str, list[tuple[Entry, Outcome]]] = {}
-    for entry, outcome in ended:
-        job = entry.job
-        window = f" {job.tmin} to {job.tmax} s" * (len(windows[job.label]) > 1)
-        members.setdefault(f"{job.label}{window}".strip(), []).append((entry, outcome))
+    for label, (entry, outcome) in zip(labels, ended):
+        window = f" {entry.job.tmin} to {entry.job.tmax} s" * (len(windows[label]) > 1)
+        members.setdefault(f"{label}{window}".strip(), []).append((entry, outcome))
     groups: list[Group] = []
     for condition, jobs in members.items():
         name = re.sub(r"[^\w.+-]+", "_", condition).strip("_.")[:100] or "all"
@@ -79,6 +81,23 @@ def run_groups(
             set_aside(out / folder, list(OUTPUTS))
             groups.append(Group(condition, folder, None, one_line(error)))
     return groups
+
+
+def _usual_spellings(jobs: list[Job]) -> list[str]:
+    """Give labels that differ in letter case or blanks alone their commonest spelling.
+
+    They stay apart if one person has both.
+    """
+    spellings: dict[str, list[Job]] = {}
+    for job in jobs:
+        spellings.setdefault("".join(job.label.split()).casefold(), []).append(job)
+    usual: dict[str, str] = {}
+    for alike in spellings.values():
+        uses = {(job.person, job.label) for job in alike}
+        if len(uses) == len({person for person, _ in uses}):
+            labels = [job.label for job in alike]
+            usual |= dict.fromkeys(labels, mode(labels))
+    return [usual.get(job.label, job.label) for job in jobs]
 
 
 def _localize(

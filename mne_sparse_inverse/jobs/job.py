@@ -58,6 +58,7 @@ class Job:
     more_runs: Sequence[Path] = ()  # that are pooled with the recording
     spikes: bool = False
     marks: Path | None = None  # a table of spikes
+    delay: float | None = None  # s by which a stimulus follows its trigger
 
     def __post_init__(self) -> None:
         for name in PAIRS:
@@ -77,6 +78,10 @@ class Job:
         if self.ica and (self.cov or self.tmin is not None or self.tmax is not None):
             raise ValueError("--ica fits maps, which need no --cov, --tmin or --tmax.")
 
+        if self.delay is not None and not math.isfinite(self.delay):
+            raise ValueError(f"--delay takes a number of seconds; got {self.delay}.")
+        if self.delay and (self.spikes or self.ica):
+            raise ValueError(f"--delay moves trials, and {flags[0]} has none. Drop it.")
         idle = [n for n in ("condition", "epoch", "minus", "cov") if getattr(self, n)]
         if self.spikes and idle:
             raise ValueError(
@@ -115,7 +120,8 @@ class Job:
     @property
     def label(self) -> str:
         """What is localized: a condition or some events, less any other."""
-        names = [self.condition or " + ".join(self.event), self.minus]
+        chosen = " where ".join(filter(None, [" + ".join(self.event), self.condition]))
+        names = [chosen, self.minus]
         label = " minus ".join(name for name in names if name)
         if self.spikes:
             return label or "spikes"

@@ -7,11 +7,11 @@ from typing import Any
 import mne
 
 from ..analyses.people import Inputs
-from ..files.conditions import list_events, match_events, subtract
+from ..files.conditions import count_rejected, list_events, match_events, subtract
 from ..files.events import find_events
 from ..files.forwards import find_forward, shared_forward
 from ..files.marks import read_marks
-from ..files.opening import read_file, read_ica
+from ..files.opening import read_cleaning, read_file, read_ica
 from ..files.reading import (
     OpenFile,
     check_length,
@@ -20,13 +20,13 @@ from ..files.reading import (
     remove_offset,
 )
 from ..files.regions import region_mask
-from ..files.runs import head_shift, pool, two_sets, with_onsets
+from ..files.runs import correct_alike, pool, sensor_shifts, two_sets, with_onsets
 from ..files.triggers import Triggers
 from .job import Job
 from .messages import doing
 from .stamps import anatomy_stamp
 
-CLINICAL = "standard_1005"  # the places of a clinical EEG, which has names alone
+CLINICAL = "colin27_1005"  # the places of a clinical EEG, which has names alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,23 +37,27 @@ class Loaded:
     control: Any
     ica: "mne.preprocessing.ICA | None"  # whose components are to be localized
     averages: dict[str, mne.Evoked]  # the two sides of a difference of averages
-    shift: float  # of the head between the runs, m
+    shifts: dict[str, float]  # between the runs, of the head or the electrodes, m
     forward_file: Path | None  # where a forward that was built has been saved already
     marks: Any = None  # of spikes: annotations, or the names of the recording's own
+    n_rejected: int = 0  # trials that the files mark as bad, or that cross a pause
 
 
 def load(job: Job, forwards: Path | None = None) -> Loaded:
     """Read a job's files. A forward that is built is shared in ``forwards``."""
     with doing("reading the data", job.recording):
         files = [_open(job, path) for path in job.runs]
-        inst, effect, averages = _select(job, files)
+        parts = [] if job.ica or job.spikes else _parts(job, files)
+        n_rejected = sum(map(count_rejected, parts))
+        inst, effect, averages = _select(job, files, parts)
         control = _control(job, files) if job.control else None
     infos = [_picked(_first(file).info, job.options.get("picks")) for file in files]
     ica = read_ica(job.ica) if job.ica else None
     inputs, file = _inputs(job, inst, forwards)
     inputs = replace(inputs, effect=effect, covariates=job.covariates)
     marks = _marks(job, inst) if job.spikes else None
-    return Loaded(inputs, control, ica, averages, head_shift(infos), file, marks)
+    shifts = sensor_shifts(infos)
+    return Loaded(inputs, control, ica, averages, shifts, file, marks, n_rejected)
 
 
 def load_inputs(job: Job, forwards: Path) -> Inputs:
@@ -76,7 +80,7 @@ def load_conditions(jobs: list[Job], needed: list[str], forwards: Path) -> Input
         for inst in insts:
             correct_baseline(inst, job.options.get("noise_window"))
     picks = job.options.get("picks")
-    head_shift([_picked(_first(file).info, picks) for file, _ in files])
+    sensor_shifts([_picked(_first(file).info, picks) for file, _ in files])
     inputs = _inputs(job, insts[0], forwards)[0]
     return replace(inputs, inst=insts) if isinstance(insts[0], mne.Evoked) else inputs
 
@@ -111,7 +115,7 @@ def _inputs(job: Job, inst: Any, forwards: Path | None) -> tuple[Inputs, Path | 
     """Add the head model, the noise and the options; also name a shared forward."""
     options: dict[str, Any] = {"tmin": job.tmin, "tmax": job.tmax, **job.options}
     if job.cleaned_by:
-        options["cleaned_by"] = read_ica(job.cleaned_by)
+        options["cleaned_by"] = read_cleaning(job.cleaned_by)
     noise_cov = job.cov and read_file(job.cov, "a noise covariance", mne.read_cov)
     with doing("making the head model", job.recording):
         forward, file = _forward(
@@ -132,7 +136,7 @@ def _open(job: Job, path: Path) -> OpenFile:
         band=job.filter,
         has_forward=bool(job.fwd),
         has_trans=bool(job.trans),
-        triggers=Triggers(job.stim, job.mask),
+        triggers=Triggers(job.stim, job.mask, job.delay or 0),
         fallback=CLINICAL if job.spikes and not job.fwd else None,
     )
 
@@ -162,7 +166,13 @@ def _forward(
     return shared_forward(info, forwards, anatomy_stamp(job), **anatomy)
 
 
-def _select(job: Job, files: list[OpenFile]) -> tuple[Any, Any, dict[str, mne.Evoked]]:
+def _parts(job: Job, files: list[OpenFile]) -> list[Any]:
+    return [file.select(job.condition, job.event, job.epoch) for file in files]
+
+
+def _select(
+    job: Job, files: list[OpenFile], parts: list[Any]
+) -> tuple[Any, Any, dict[str, mne.Evoked]]:
     """Return the corrected data, any effect, and any two averages subtracted."""
     if job.ica:  # the recording gives the sensors alone
         return _first(files[0]), None, {}
@@ -173,7 +183,7 @@ def _select(job: Job, files: list[OpenFile]) -> tuple[Any, Any, dict[str, mne.Ev
                 "already. Drop it, or give --each for every single spike."
             )
         return pool([file.contents for file in files]), None, {}
-    inst = _pooled([file.select(job.condition, job.event, job.epoch) for file in files])
+    inst = _pooled(parts)
     if job.band:
         return inst, None, {}
     has_trials = isinstance(inst, mne.BaseEpochs)
@@ -190,11 +200,10 @@ def _select(job: Job, files: list[OpenFile]) -> tuple[Any, Any, dict[str, mne.Ev
     inst = correct_baseline(inst, noise_window)
     if not job.minus:
         return inst, job.effect, {}
-    other = _pooled([file.named(job.minus, job.epoch) for file in files])
+    other = _pooled([file.named(job.minus, job.epoch, job.event) for file in files])
     if not has_trials and other.comment == inst.comment:
         raise ValueError("--minus names the analysed condition. Name another.")
-    if inst.baseline is not None:
-        other.apply_baseline(inst.baseline, verbose="error")
+    correct_alike([inst, other])
     if has_trials and not job.each and min(len(inst), len(other)) > 1:
         return *two_sets(inst, other), {}
     sides = {} if has_trials else {str(inst.comment): inst, job.minus: other}
@@ -243,7 +252,7 @@ def _control(job: Job, files: list[OpenFile]) -> Any:
     """Return other trials of the same files, or another file."""
     name = str(job.control)
     if not Path(name).exists():
-        return pool([file.named(name, job.epoch) for file in files])
+        return pool([file.named(name, job.epoch, job.event) for file in files])
     other = _open(job, Path(name))
     if other.is_continuous:
         return other.contents

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files.bids import find_recordings
+from ..files.metadata import is_query
 from ..methods.registry import METHODS
 from ..spreadsheet import Row, read_table
 from .cells import TEMPLATE, read_field, read_settings
@@ -173,7 +174,7 @@ def _read_row(
             faults[name] = str(error)
     if values.get("tmin", -math.inf) > values.get("tmax", math.inf):
         faults["tmax"] = "it lies before tmin. Swap them."
-    if "condition" in values and "event" in values:
+    if {"condition", "event"} <= set(values) and not is_query(values["condition"]):
         faults["event"] = "it chooses trials, as condition does. Keep one."
     return values, faults
 

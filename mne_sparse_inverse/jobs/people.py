@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ..files.bids import find_recordings
-from .job import Job
+from .cells import TEMPLATE
+from .job import PATHS, Job
 from .manifest import read_manifest
 
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
@@ -48,7 +49,7 @@ def find_people(
                 raise ValueError(f"{path} is given twice. Keep one.")
             seen.add(key)
         people.setdefault(_name(job), []).append(
-            replace(job, options=options | job.options)
+            replace(_anchored(job), options=options | job.options)
         )
     for name, own in people.items():
         _check_one_person(name, own)
@@ -59,6 +60,18 @@ def is_dataset(inputs: list[Path]) -> bool:
     """Tell whether the inputs are the root of a BIDS dataset."""
     first = inputs[0]
     return len(inputs) == 1 and first.is_dir() and first.suffix not in RECORDINGS
+
+
+def _anchored(job: Job) -> Job:
+    """Make a job's paths absolute, since a worker may be in another folder."""
+    paths: dict[str, Any] = {
+        name: Path(path).absolute()
+        for name in PATHS
+        if (path := getattr(job, name)) and str(path) != TEMPLATE
+    }
+    if job.montage and Path(job.montage).is_file():
+        paths["montage"] = str(Path(job.montage).absolute())
+    return replace(job, **paths)
 
 
 def _name(job: Job) -> str:

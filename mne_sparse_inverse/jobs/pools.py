@@ -4,16 +4,18 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from tqdm.auto import tqdm
 
+from ..files.outputs import PARTIAL
 from .manifest import Entry
-from .worker import Outcome, guarded, work
+from .worker import DIED, Outcome, guarded, work
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,11 @@ class Pool:
 
 
 CONNECT_SECONDS = 15
-DIED = "Its worker died, most likely out of memory. Use a shorter window or fewer jobs."
+PATIENCE = 60  # s without a result, after which an empty cluster is reported
+NO_WORKERS = (
+    "The cluster has no worker, and {} jobs are waiting for one. If none is queued, "
+    "start more: cluster.adapt replaces those that end. A rerun skips finished jobs."
+)
 
 
 def check_n_jobs(n_jobs: Any) -> None:
@@ -105,25 +111,53 @@ def _map_locally(
 def _map_on_cluster(
     client: Any, function: Callable[[Any], Any], tasks: list[Any]
 ) -> Iterable[Any]:
-    futures = [client.submit(guarded, function, task, pure=False) for task in tasks]
-    return (future.result() for future in futures)
+    """Run every task. One whose worker died may be blameless, and is tried alone."""
+    from distributed import KilledWorker, wait
+
+    submit = partial(client.submit, guarded, function, pure=False)
+    futures = [submit(task) for task in tasks]
+    for task, future in zip(tasks, futures):
+        if isinstance(future.exception(), KilledWorker):
+            wait(futures)
+            future = submit(task)
+        has_died = isinstance(future.exception(), KilledWorker)
+        yield RuntimeError(DIED) if has_died else future.result()
 
 
 def _run_on_cluster(
     client: Any, entries: list[Entry], folder: Path
 ) -> Generator[Outcome, None, None]:
-    """Submit every job at once, which also tells an adaptive cluster to grow."""
-    from distributed import KilledWorker, as_completed
+    """Submit every job at once, which also tells an adaptive cluster to grow.
 
-    names = {
-        client.submit(work, entry, folder, pure=False): entry.name for entry in entries
-    }
-    for future in as_completed(names):
-        try:
-            yield future.result()
-        except KilledWorker:
-            yield Outcome(names[future], "failed", DIED)
-        future.release()
+    Dask blames a worker's death on all the jobs that were waiting for it too. So each
+    job counts its own starts, and any that Dask gives up is submitted again.
+    """
+    from distributed import KilledWorker
+
+    with TemporaryDirectory(prefix=PARTIAL, dir=folder) as starts:
+        submit = partial(
+            client.submit, work, out=folder, starts=Path(starts), pure=False
+        )
+        pending = {submit(entry): entry for entry in entries}
+        while pending:
+            for future in _next_to_end(client, list(pending)):
+                entry = pending.pop(future)
+                if isinstance(future.exception(), KilledWorker):
+                    pending[submit(entry)] = entry
+                else:
+                    yield future.result()
+
+
+def _next_to_end(client: Any, futures: list[Any]) -> set[Any]:
+    """Wait for some jobs, and say why if nothing can happen."""
+    from distributed import wait
+
+    is_said = False
+    while True:
+        with suppress(TimeoutError):
+            return wait(futures, PATIENCE, "FIRST_COMPLETED").done
+        if not is_said and (is_said := not client.nthreads()):
+            tqdm.write(NO_WORKERS.format(len(futures)), sys.stderr)
 
 
 def _run_locally(

@@ -2,15 +2,18 @@
 
 import shlex
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from ..analyses.band import localize_band
 from ..analyses.effects import localize_effect
 from ..analyses.epochs import localize_epochs
 from ..analyses.ica import localize_ica
 from ..analyses.spikes import Spikes, solve_spikes
+from ..files.runs import PLACES
 from ..methods.localizing import Localization, localize
 from .job import Job
 from .loading import Loaded, load
@@ -19,20 +22,23 @@ from .messages import doing
 Results = Localization | list[Localization] | Spikes
 
 SHIFTED = 0.003  # m: more than digitising the same point twice differs by
+REJECTED = "which the file marks as bad or which cross a pause"
 
 
 def solve(job: Job, loaded: Loaded | None = None) -> Results:
     """Localize what a job has loaded, and record in the result where it came from."""
     loaded = loaded or load(job)
+    if loaded.n_rejected:
+        mne.utils.logger.info(f"Left out {loaded.n_rejected} trials, {REJECTED}")
     with doing("localizing", job.recording):
         found = _analyse(job, loaded)
-    notes = {}
-    if loaded.shift > SHIFTED:
-        notes["head"] = (
-            f"The head position differs by {1e3 * loaded.shift:.0f} mm between the "
-            "runs, and the first one's was used: bring them to one position with "
-            "mne.preprocessing.maxwell_filter."
-        )
+    moved = [
+        f"The runs differ in their {what} by {1e3 * shift:.0f} mm, and the first run's "
+        f"sensors were used: {PLACES[what][1]}."
+        for what, shift in loaded.shifts.items()
+        if shift > SHIFTED
+    ]
+    notes = {"head": " ".join(moved)} if moved else {}
     about = _describe(job, loaded)
     if isinstance(found, Spikes):
         types = {name: r._amended(notes, about) for name, r in found.types.items()}
@@ -53,15 +59,27 @@ def command_line(job: Job) -> str:
             or value == field.default
         ):
             continue
-        words.append(f"--{field.name.replace('_', '-')}")
-        if value is not True:
-            words += map(str, value if isinstance(value, list | tuple) else [value])
+        flag = f"--{field.name.replace('_', '-')}"
+        items = value if isinstance(value, list | tuple) else [value]
+        if value is True:
+            words.append(flag)
+        elif any(
+            isinstance(item, str | Path) and str(item)[:1] == "-" for item in items
+        ):
+            words += [f"{flag}={item}" for item in items]  # or it passes for a flag
+        elif items:
+            words += [flag, *map(_word, items)]
     if job.options:
         words += [
             "--set",
             *(f"{name}={value!r}" for name, value in job.options.items()),
         ]
     return shlex.join(words)
+
+
+def _word(value: Any) -> str:
+    is_float = isinstance(value, float)
+    return np.format_float_positional(value, trim="0") if is_float else str(value)
 
 
 def _analyse(job: Job, loaded: Loaded) -> Results:
@@ -94,6 +112,8 @@ def _describe(job: Job, loaded: Loaded) -> dict[str, str]:
         "BEM": job.bem,
         "Control": job.control,
         "Marks": job.marks,
+        "Trials left out": loaded.n_rejected and f"{loaded.n_rejected}, {REJECTED}",
+        "Delay": job.delay and f"{1e3 * job.delay:g} ms from trigger to stimulus",
         "montage": job.montage,
         "filter": job.filter and "{:g} to {:g} Hz".format(*job.filter),
         "difference": job.minus and loaded.inputs.effect is None and job.label,

@@ -28,6 +28,8 @@ from .writing import write_files
 
 STAMP = "job.json"
 FORWARDS = "forwards"  # the batch's folder of the forward models that its jobs built
+MAX_STARTS = 2  # a worker may die once for another reason, such as its time limit
+DIED = "Its worker died, most likely out of memory. Use a shorter window or fewer jobs."
 # Warning filters, MNE's log level and BLAS limits belong to the whole process.
 ONE_AT_A_TIME = threading.Lock()
 
@@ -43,13 +45,25 @@ class Outcome:
     mni: list[list[float]] | None = None  # of its sources, in mm, if it has an anatomy
 
 
-def work(entry: Entry, out: Path) -> Outcome:
-    """Run a job on one thread. No failure of its own stops the batch."""
+def work(entry: Entry, out: Path, starts: Path | None = None) -> Outcome:
+    """Run a job on one thread. No failure of its own stops the batch.
+
+    Its starts are counted in the folder ``starts``, so that it kills only so many
+    workers.
+    """
     with ONE_AT_A_TIME, threadpool_limits(1), mne.use_log_level("warning"):
+        if starts is not None:
+            with (starts / str(entry.row)).open("ab") as tally:
+                if tally.tell() >= MAX_STARTS:
+                    return Outcome(entry.name, "failed", DIED)
+                tally.write(b"|")
         try:
             return _work(entry, out / entry.name)
         except Exception as error:
             return Outcome(entry.name, "failed", one_line(error))
+        finally:
+            if starts is not None:  # a result that is lost with its worker is no fault
+                (starts / str(entry.row)).unlink(missing_ok=True)
 
 
 def guarded(function: Callable[[Any], Any], task: Any) -> Any:

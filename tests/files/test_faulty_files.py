@@ -13,7 +13,8 @@ from scipy.io import loadmat, savemat
 
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.files.bids import check_sidecars
-from mne_sparse_inverse.files.formats import kit_markers, main_file, read_any
+from mne_sparse_inverse.files.formats import main_file, read_any
+from mne_sparse_inverse.files.kit import kit_markers
 from mne_sparse_inverse.files.montages import place_electrodes
 from mne_sparse_inverse.files.opening import read_file, read_ica
 from mne_sparse_inverse.heads.standard import standard_positions

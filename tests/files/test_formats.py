@@ -53,7 +53,7 @@ def test_eeglab_average_and_epochs(nerve, check, count):
     check("a.set")
 
 
-@pytest.mark.parametrize("kind", ["avg", "one trial", "trials"])
+@pytest.mark.parametrize("kind", ["avg", "one trial", "trials", "keeptrials"])
 @pytest.mark.parametrize("has_positions", [True, False])
 def test_fieldtrip_in_microvolts(nerve, positions, cap, check, kind, has_positions):
     def cell(items):
@@ -67,12 +67,37 @@ def test_fieldtrip_in_microvolts(nerve, positions, cap, check, kind, has_positio
         structure["elec"] = {**structure, "chanpos": places, "unit": "mm"}
     if kind == "avg":
         structure |= {"avg": nerve.data * 1e6, "time": nerve.times}
+    elif kind == "keeptrials":
+        structure |= {
+            "trial": as_epochs(nerve, 3).get_data() * 1e6,
+            "time": nerve.times,
+        }
+        structure |= {"dimord": "rpt_chan_time", "trialinfo": np.ones((3, 1))}
     else:
         trials = as_epochs(nerve, 3 if kind == "trials" else 1).get_data() * 1e6
         structure |= {"trial": cell(trials), "time": cell([nerve.times] * len(trials))}
         structure["fsample"] = nerve.info["sfreq"]
     savemat("a.mat", {"timelock": structure})
     check("a.mat", *cap * (not has_positions))
+
+
+@pytest.mark.parametrize("name, n_bins", [("a.erp", 1), ("a.ERP", 2), ("a.mat", 2)])
+@pytest.mark.parametrize("has_positions", [True, False])
+def test_erplab(nerve, positions, cap, check, name, n_bins, has_positions):
+    channels = [
+        (label, *((1e3 * y, -1e3 * x, 1e3 * z) if has_positions else [np.zeros(0)] * 3))
+        for label, (x, y, z) in positions.items()
+    ]
+    erp = {
+        "bindata": 1e6 * np.dstack([nerve.data, 0 * nerve.data][:n_bins]).squeeze(),
+        "bindescr": np.array(["left nerve", "none"][:n_bins], object),
+        "chanlocs": np.array(channels, [(key, object) for key in ("labels", *"XYZ")]),
+        "ntrials": {"accepted": [nerve.nave, 0][:n_bins]},
+        "srate": nerve.info["sfreq"],
+        "times": 1e3 * nerve.times,
+    }
+    savemat(name, {"ERP": erp}, appendmat=False)
+    check(name, "--condition", "left nerve", *cap * (not has_positions))
 
 
 def test_besa(nerve, cap, check):

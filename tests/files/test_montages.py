@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_sparse_inverse.files.montages import find_montage
+import mne_sparse_inverse as msi
+from mne_sparse_inverse.files.montages import find_montage, place_electrodes
 from mne_sparse_inverse.files.positions import read_positions
 
 TEMPLATE = ("--subject", "fsaverage")
@@ -147,3 +148,46 @@ def test_bipolar_and_csd_are_named(nerve, localized):
     for name, cause in (("a-ave.fif", "bipolar"), ("b-ave.fif", "CSD")):
         with pytest.raises(ValueError, match=cause):
             localized(name)
+
+
+def placed_by(montage, names):
+    info = mne.create_info(names, 250, "eeg")
+    place_electrodes(info, montage, False)
+    return {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}, info
+
+
+def net(count):
+    return [f"E{k}" for k in range(1, count + 1)]
+
+
+@pytest.mark.parametrize(
+    "names, given, fitting",
+    [
+        (net(129), "GSN-HydroCel-257", "GSN-HydroCel-129"),
+        (net(64), "GSN-HydroCel-128", "GSN-HydroCel-65_1.0"),
+        (
+            [f"{c}{k + 1}" for c in "ABCD" for k in range(32)],
+            "biosemi160",
+            "biosemi128",
+        ),
+    ],
+)
+def test_montage_of_a_larger_net_names_the_one_that_fits(names, given, fitting):
+    msi.make_forward(placed_by(fitting, names)[1], spacing=30)
+    with pytest.warns(RuntimeWarning, match=f"Use the montage {fitting}"):
+        info = placed_by(given, names)[1]
+    with pytest.warns(RuntimeWarning, match=f"Use the montage {fitting}"):
+        msi.make_forward(info, spacing=30)
+
+
+@pytest.mark.parametrize("name", ["VREF", "E129", "Vertex Reference"])
+@pytest.mark.parametrize("montage", ["GSN-HydroCel-128", "GSN-HydroCel-129"])
+def test_reference_of_an_egi_net_keeps_its_place(montage, name):
+    vertex = placed_by("GSN-HydroCel-129", [*net(128), "Cz"])[0]["Cz"]
+    np.testing.assert_allclose(placed_by(montage, [*net(128), name])[0][name], vertex)
+
+
+def test_anterior_temporal_electrodes_of_a_clinical_cap_get_places():
+    ours = placed_by("standard_1020", ["EEG T1-REF", "T2", "T3", "Cz"])[0]
+    theirs = placed_by("standard_1020", ["FT9", "FT10", "T7", "Cz"])[0]
+    np.testing.assert_array_equal([*ours.values()], [*theirs.values()])

@@ -52,3 +52,44 @@ def test_channel_is_chosen_by_name():
 def test_name_in_another_case_is_named():
     with pytest.warns(RuntimeWarning, match="'GO'.*letter case"):
         assert match_events(["go", "GO", "stop"], ["go"], Path()) == ["go"]
+
+
+def held(codes, name="STI 014"):
+    info = mne.create_info([name], 250, "stim")
+    return mne.io.RawArray([np.repeat([0, *codes], 100)], info)
+
+
+@pytest.mark.parametrize("codes", [(1, 2), (3, 1), (16, 17), (65537, 2), (4, 2, 1)])
+def test_codes_held_until_the_next_are_all_found(codes):
+    found = find_events(held(codes * 120), Triggers())
+    for k, code in enumerate(codes, 1):
+        assert list(found[str(code)]) == list(100 * (k + len(codes) * np.arange(120)))
+
+
+def test_held_lines_that_change_a_sample_apart_make_no_third_code():
+    raw = held((1, 2) * 10)
+    for start in range(200, 2100, 100):
+        raw[0, start : start + 1] = 3
+    assert counts(raw) == {"1": 10, "2": 10}
+
+
+def test_button_during_a_trigger_does_not_repeat_it():
+    def press(line):
+        line[60:4000:100] += 256
+        line[61:4000:100] += 256
+
+    assert counts(recording(press, 30)) == {"16": 20, "17": 20, "272": 20, "273": 20}
+
+
+def test_codes_above_sixteen_bits_are_kept_but_for_biosemi_s_status():
+    assert counts(held((65537, 0, 1, 0))) == {"1": 1, "65537": 1}
+    assert counts(held((65537, 0, 1, 0), "Status")) == {"1": 2}
+    assert counts(held((-32767, 0))) == {"32769": 1}
+
+
+def test_one_port_gives_a_code_and_is_named(log):
+    lines = np.zeros((2, 2000))
+    lines[0, 100:1000:100], lines[1, 50:1850:100], lines[1, 1900] = 1, 1, 2
+    raw = mne.io.RawArray(lines, mne.create_info(["UPPT001", "UPPT002"], 250, "stim"))
+    assert counts(raw) == {"1": 9, "2": 1} and "codes 1 from UPPT001" in log.text
+    assert counts(raw, channel="UPPT002") == {"1": 18, "2": 1}

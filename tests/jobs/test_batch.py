@@ -107,6 +107,22 @@ def test_dask_equals_a_local_run_though_a_worker_is_killed(study):
     assert_frame_equal(sources(study / "dask"), sources(study / "local"))
 
 
+def test_job_that_kills_its_dask_workers_fails_alone(study):
+    (study / "killer.py").write_text(
+        "import os\n"
+        "from mne_sparse_inverse.jobs import worker\n"
+        "from mne_sparse_inverse.jobs.loading import load\n"
+        "worker.load = lambda job, f: os._exit(9) if job.tmin == 0 else load(job, f)\n"
+    )
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, preload=str(study / "killer.py"), **options) as dask:
+        jobs = msi.run_batch(
+            many(study, 3), study / "out", scheduler=dask.scheduler_address
+        )
+    assert list(jobs["status"]) == ["failed", "done", "done"], list(jobs["message"])
+    assert "worker died" in jobs["message"][0]
+
+
 @pytest.mark.parametrize("victim", ["batch", "worker"])
 def test_study_is_completed_after_kill_9(study, victim):
     path, out = many(study), study / "out"
