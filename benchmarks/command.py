@@ -11,13 +11,13 @@ from .heads import data_path
 from .tables import publish
 
 N_REPEATS = 3
-TEMPLATE = "--montage standard_1005 --subject fsaverage"
+TEMPLATE = "--montage colin27_1005 --subject fsaverage"
 PEER = """
 import sys
 import mne
 raw = mne.io.read_raw_edf(sys.argv[1], preload=True)
 mne.datasets.eegbci.standardize(raw)
-raw.set_montage("standard_1005").filter(1, 40)
+raw.set_montage("colin27_1005").filter(1, 40)
 evoked = mne.Epochs(raw, event_id=["T1", "T2"]).average()
 report = mne.Report()
 report.add_evokeds(evoked, n_time_points=3)

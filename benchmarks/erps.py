@@ -6,6 +6,8 @@ from functools import cache
 import mne
 import numpy as np
 
+from mne_sparse_inverse.heads.standard import standard_montage
+
 from .heads import data_path
 
 
@@ -65,5 +67,7 @@ def placed(evoked: mne.Evoked) -> mne.Evoked:
     """Give an average standard positions if it has none, and correct its baseline."""
     if evoked.get_montage() is None:
         with warnings.catch_warnings(action="ignore"):  # the name has a successor
-            evoked.set_montage("standard_1005", match_case=False, on_missing="ignore")
+            evoked.set_montage(
+                standard_montage("colin27_1005"), match_case=False, on_missing="ignore"
+            )
     return evoked.apply_baseline()

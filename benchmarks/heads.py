@@ -1,7 +1,6 @@
 """The benchmarks' sensors and forward models, cached on disk."""
 
 import os
-import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,6 +9,7 @@ import mne
 import numpy as np
 
 from mne_sparse_inverse import make_forward
+from mne_sparse_inverse.heads.standard import standard_montage
 from mne_sparse_inverse.heads.template import TEMPLATE_TRANS, template_bem, write_cortex
 
 CACHE = Path(__file__).parent / ".cache"
@@ -131,8 +131,7 @@ def sphere_forward(kind: str) -> mne.Forward:
 def place_cap(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Give the channels of the ongoing recordings their standard positions."""
     mne.datasets.eegbci.standardize(raw)
-    with warnings.catch_warnings(action="ignore"):  # the name has a successor
-        return raw.set_montage("standard_1005")
+    return raw.set_montage(standard_montage("colin27_1005"))
 
 
 @cache

@@ -159,8 +159,8 @@ def lengths() -> None:
     rows = []
     with TemporaryDirectory() as folder:
         path = Path(folder, "hour_raw.fif")
-        msi.make_forward(parts[0].info, subject="fsaverage")  # fills the cache
         mne.io.RawArray(hour, parts[0].info).save(path)
+        msi.make_forward(mne.io.read_info(path), subject="fsaverage")  # fills the cache
         for hours in (1, 10):
             raw = mne.concatenate_raws([mne.io.read_raw(path) for _ in range(hours)])
             raw.save(file := Path(folder, f"{hours}_raw.fif"))

@@ -17,7 +17,9 @@ mne.set_log_level("error")
 paths = mne.datasets.eegbci.load_data(1, [3, 4, 7, 8], update_path=False)
 raw = mne.concatenate_raws([mne.io.read_raw_edf(path, preload=True) for path in paths])
 mne.datasets.eegbci.standardize(raw)
-raw.set_montage("standard_1005").filter(0.5, 40)
+# MNE 1.13 gave the standard positions a new name.
+montage = "colin27_1005" if mne.utils.check_version("mne", "1.13") else "standard_1005"
+raw.set_montage(montage).filter(0.5, 40)
 
 # %%
 # The template stands in for an MRI, and needs no download.

@@ -17,7 +17,9 @@ mne.set_log_level("error")
 folder = mne.datasets.erp_core.data_path(update_path=False)
 raw = mne.io.read_raw_fif(folder / "ERP-CORE_Subject-001_Task-Flankers_eeg.fif")
 raw.pick("eeg").load_data().filter(0.1, 40).resample(256)
-raw.set_montage("standard_1005", match_case=False)
+# MNE 1.13 gave the standard positions a new name.
+montage = "colin27_1005" if mne.utils.check_version("mne", "1.13") else "standard_1005"
+raw.set_montage(montage, match_case=False)
 forward = msi.make_forward(raw.info, subject="fsaverage")
 
 # %%
