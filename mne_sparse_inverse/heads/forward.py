@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from functools import partial
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from tqdm.auto import tqdm
 
 from ..fsaverage import TEMPLATE_TRANS
 from .cache import remembered
@@ -96,7 +96,13 @@ def make_forward(
     electrodes = [info["chs"][k] for k in mne.pick_types(info, eeg=True, exclude=[])]
     places = {ch["ch_name"]: ch["loc"][:3] for ch in electrodes if has_position(ch)}
     warn_of_another_net(list(places), places)
-    make = partial(_make, info, subject, folder, is_built_in, trans, bem, spacing)
+    is_quiet = mne.utils.logger.getEffectiveLevel() > logging.INFO
+
+    def make() -> mne.Forward:
+        bar = "Head model: {desc} {n}/{total} [{elapsed}]"
+        with tqdm(total=2, leave=False, disable=is_quiet, bar_format=bar) as steps:
+            return _make(info, subject, folder, is_built_in, trans, bem, spacing, steps)
+
     if is_built_in and trans is None and bem is None:
         forward, lines = remembered((sensor_key(info), spacing), lambda: _logged(make))
         # One cap may serve many recordings, whose other details the forward holds too.
@@ -139,7 +145,9 @@ def _make(
     trans: Any,
     bem: Any,
     spacing: float | str | None,
+    steps: tqdm,
 ) -> mne.Forward:
+    steps.set_description_str("the skull and the source points")
     may_warp = is_built_in and trans is None and bem is None
     if isinstance(trans, str | PathLike) and str(trans) == "fsaverage":
         trans = None if subject == "fsaverage" else TEMPLATE_TRANS
@@ -179,6 +187,8 @@ def _make(
             "EEG needs a three-layer BEM, but bem has one layer. Give another, or "
             "pick the MEG channels."
         )
+    steps.update()
+    steps.set_description_str("the field of each point")
     forward = mne.make_forward_solution(
         info,
         trans,

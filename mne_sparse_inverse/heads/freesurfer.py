@@ -4,6 +4,7 @@ from pathlib import Path
 
 import mne
 
+from .collocation import solve_surfaces
 from .sphere import Head
 
 CONDUCTIVITY = (0.3, 0.006, 0.3)  # S/m: brain, skull, scalp, as in MNE
@@ -69,7 +70,7 @@ def solve_bem(folder: Path, n_layers: int) -> mne.bem.ConductorModel:
         subjects_dir=folder.parent,
         verbose="error",
     )
-    return mne.make_bem_solution(surfaces, verbose="error")
+    return solve_surfaces(surfaces)
 
 
 def _subject_bem(folder: Path, n_layers: int) -> mne.bem.ConductorModel:

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from ..fsaverage import TEMPLATE, TEMPLATE_TRANS
 from .cache import remembered
+from .collocation import solve_surfaces
 from .freesurfer import CONDUCTIVITY, LAYERS
 from .sphere import Head
 
@@ -115,10 +116,18 @@ def _inner_skull() -> dict:
 
 
 def _solve_bem(n_layers: int, affine: np.ndarray) -> mne.bem.ConductorModel:
-    return mne.make_bem_solution(_layers(n_layers, affine), verbose="error")
+    return solve_surfaces(_layers(n_layers, affine))
 
 
 def _layers(n_layers: int, affine: np.ndarray) -> list[dict]:
+    """Return the BEM's inner surface or all three, after an affine."""
+    return [
+        surface | {"rr": apply_trans(affine, surface["rr"])}
+        for surface in remembered("template surfaces", _surfaces)[-n_layers:]
+    ]
+
+
+def _surfaces() -> list[dict]:
     """Make the BEM's surfaces. The outer skull, which MNE lacks, is an offset."""
     skull = template_surface("inner_skull-bem")
     centre = skull["rr"].mean(axis=0)
@@ -131,10 +140,10 @@ def _layers(n_layers: int, affine: np.ndarray) -> list[dict]:
         folder = Path(directory, "fsaverage", "bem")
         folder.mkdir(parents=True)
         for layer, offset in zip(LAYERS, (0, SKULL_THICKNESS, depth)):
-            points = apply_trans(affine, skull["rr"] + offset * outward) * 1e3
+            points = (skull["rr"] + offset * outward) * 1e3
             mne.write_surface(folder / f"{layer}.surf", points, skull["tris"])
         return mne.make_bem_model(
-            "fsaverage", 3, CONDUCTIVITY[:n_layers], directory, verbose="error"
+            "fsaverage", 3, CONDUCTIVITY, directory, verbose="error"
         )
 
 
@@ -184,6 +193,7 @@ def make_template_info(system: str = "neuromag") -> mne.Info:
     return info
 
 
+@cache
 def template_surface(name: str) -> dict:
     """Read one of the surfaces that MNE ships."""
     return mne.read_bem_surfaces(TEMPLATE / f"fsaverage-{name}.fif", verbose="error")[0]

@@ -9,8 +9,10 @@ from numpy.testing import assert_allclose
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from mne_sparse_inverse.heads import cache
+from mne_sparse_inverse.heads.collocation import solve_surfaces
 from mne_sparse_inverse.heads.scalp import Scalp
 from mne_sparse_inverse.heads.standard import standard_montage
+from mne_sparse_inverse.heads.template import template_surface
 from scenes import make_case, make_info
 
 
@@ -120,3 +122,19 @@ def test_cached_forward_follows_the_electrodes_and_the_bad_channels():
     assert not np.allclose(
         make(moved)["sol"]["data"][0], first["sol"]["data"][0], rtol=1e-3
     )
+
+
+@pytest.mark.parametrize("n_layers, skull", [(1, 0), (3, 0.006), (3, 0.1)])
+def test_bem_solution_is_that_of_mne(n_layers, skull, tmp_path):
+    folder = tmp_path / "a/bem"
+    folder.mkdir(parents=True)
+    inner = template_surface("inner_skull-bem")
+    centre = inner["rr"].mean(axis=0)
+    for name, scale in (("inner_skull", 1), ("outer_skull", 1.1), ("outer_skin", 1.2)):
+        points = 1e3 * (centre + scale * (inner["rr"] - centre))
+        mne.write_surface(folder / f"{name}.surf", points, inner["tris"])
+    surfaces = mne.make_bem_model("a", 2, (0.3, skull, 0.3)[:n_layers], tmp_path)
+    ours, theirs = solve_surfaces(surfaces), mne.make_bem_solution(surfaces)
+    assert set(ours) == set(theirs)
+    for key in ("solution", "gamma", "source_mult", "field_mult"):
+        np.testing.assert_allclose(ours[key], theirs[key], atol=1e-8)
