@@ -24,11 +24,17 @@ class Proposer:
         every = np.arange(len(self.problem.gain))
         self._points = every if points is None else points
         self.points = self._thinned(self._points)
+        self._scans: dict[tuple[Fit, bool], tuple[np.ndarray, ...]] = {}
+
+    def promise(self, fit: Fit) -> float:
+        """Return the highest log Bayes factor of any further dipole or pair."""
+        kinds = [False, True][: 1 + bool(len(self._pairs[0]))]
+        return max(self._scanned(fit, k)[0].max(initial=-np.inf) for k in kinds)
 
     def single(self, fit: Fit, barred: np.ndarray | None = None) -> Dipoles | None:
         """Propose a dipole, at any point but the ``barred`` ones."""
-        scores, moments, course = self._scan(fit, self._gain)
-        scores += np.log(self.model.prior.weights[self.points])
+        scores, moments, course = self._scanned(fit, False)
+        scores = scores + np.log(self.model.prior.weights[self.points])
         if barred is not None:
             scores[np.isin(self.points, barred)] = -np.inf
         if scores.max(initial=-np.inf) == -np.inf:
@@ -40,10 +46,10 @@ class Proposer:
 
     def pair(self, fit: Fit) -> Dipoles | None:
         """Propose a dipole and its mirror image."""
-        points, gain = self._pairs
+        points = self._pairs[0]
         if not len(points) or (midline := self.model.prior.midline) is None:
             return None
-        scores, moments, course = self._scan(fit, gain)
+        scores, moments, course = self._scanned(fit, True)
         best = np.argmax(scores + np.log(self.model.prior.weights[points]).sum(axis=1))
         places = self.problem.positions[points[best]]
         if self.model.off_grid:
@@ -83,6 +89,12 @@ class Proposer:
         gaps, right = grid.tree.query(midline.mirror(grid.positions[left]))
         points = np.c_[left, right][(gaps < grid.reach) & np.isin(right, self._points)]
         return points, np.hstack([self._gain_at(side) for side in points.T])
+
+    def _scanned(self, fit: Fit, is_pair: bool) -> tuple[np.ndarray, ...]:
+        if (fit, is_pair) not in self._scans:
+            gain = self._pairs[1] if is_pair else self._gain
+            self._scans[fit, is_pair] = self._scan(fit, gain)
+        return self._scans[fit, is_pair]
 
     def _thinned(self, points: np.ndarray) -> np.ndarray:
         return thin(points, N_SCANNED) if self.model.off_grid else points

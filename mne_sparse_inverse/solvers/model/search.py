@@ -21,6 +21,9 @@ MIRRORED, LOPSIDED = 0.025, 0.2
 # energies. Such a quadrupole is what the folds of one patch add to its dipole. The
 # value is a plain half; the need for the rule showed on the finger's recording.
 CANCELLED = 0.5
+# The log Bayes factor of the best further source, under which none was ever added in
+# the tuning seeds of the MEG, EEG and ongoing suites.
+FUTILE = 0.0
 MAX_ROUNDS = 4  # of revising every source; a cost limit
 
 
@@ -83,7 +86,8 @@ class Search:
 
     def grown(self, fit: Fit) -> Iterator[Fit]:
         """Yield the fit with one more source, pair or orientation."""
-        yield from self.added(fit, self.proposer)
+        if not self._leaves_noise(fit):
+            yield from self.added(fit, self.proposer)
         dipoles, problem = fit.dipoles, self.model.problem
         if not problem.rotating or len(dipoles) + 1 >= len(problem.data):
             return
@@ -136,7 +140,7 @@ class Search:
                 yield self.fit(dipoles.subset(dipoles.sites != site), fit)
         rest = self.fit(dipoles.subset(~is_loose), fit)
         yield rest
-        if len(rest.dipoles) or len(dipoles.firsts) > len(sites):
+        if len(dipoles.firsts) > len(sites) and not self._leaves_noise(fit):
             yield from self.added(replace(rest, weights=fit.weights), self.proposer)
 
     def retied(self, fit: Fit) -> Iterator[Fit]:
@@ -161,6 +165,11 @@ class Search:
                 and _are_mirrored(midline, dipoles, [j, k])
             ):
                 yield self.fit(dipoles.paired(j, k), fit)
+
+    def _leaves_noise(self, fit: Fit) -> bool:
+        """Tell whether no further or other source is worth the time of its fit."""
+        is_free = len(fit.dipoles) and not len(self.known)
+        return bool(is_free and self.proposer.promise(fit) < FUTILE)
 
     def _mended(self, fit: Fit) -> Dipoles | None:
         """Change the ties of a fit that has moved to where the prior rules it out."""
