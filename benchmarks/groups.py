@@ -26,7 +26,7 @@ from .ongoing import (
 )
 from .scoring import percent
 from .tables import publish
-from .textbook import eloreta_power, make_erp, peaks, score, summary, template, to_mni
+from .textbook import eloreta, make_erp, peaks, score, summary, template, to_mni
 
 N_EFFECTS, N_GROUPS, N_EMPTY_GROUPS = 30, 12, 10
 SIZES = {"shared": 4.0, "difference": 3.5, "slope": 2.0}  # whitened, in a single trial
@@ -175,13 +175,15 @@ def groups() -> None:
             runs.setdefault(f"{kind}: localize_group", []).append(
                 score(result.positions, result.uncertainty, truth)
             )
-            power = np.mean(
-                [eloreta_power(p, forward, noise_cov) for p in people], axis=0
-            )
-            found = peaks(power, forward["source_rr"], len(truth))
-            runs.setdefault(
-                f"{kind}: peaks of the mean eLORETA, told the count", []
-            ).append(score(found, None, truth))
+            currents = np.array([eloreta(p, forward, noise_cov) for p in people])
+            # Each person's noise has power, but cancels in the mean of the currents.
+            for what, power in (
+                ("currents", np.sum(currents.mean(axis=0) ** 2, axis=1)),
+                ("power", np.sum(currents**2, axis=(0, 2))),
+            ):
+                found = peaks(power, forward["source_rr"], len(truth))
+                name = f"{kind}: peaks of eLORETA's mean {what}, told the count"
+                runs.setdefault(name, []).append(score(found, None, truth))
     publish(
         "groups", [{"Method": k, **summary(pd.DataFrame(v))} for k, v in runs.items()]
     )

@@ -48,6 +48,16 @@ def sparse(function: Callable, scene: Scene, forward: mne.Forward, **options) ->
         return_as_dipoles=True,
         **options,
     )
+    return _merged(dipoles)
+
+
+def image(scene: Scene, forward: mne.Forward, method: str) -> Found:
+    """Return a paper's own image, to be scored as those of MNE's solvers are."""
+    inputs = scene.evoked, forward, scene.noise_cov
+    return _merged(msi.localize(*inputs, method=method, tmin=0, refit=False).dipoles)
+
+
+def _merged(dipoles: list[mne.Dipole]) -> Found:
     sizes = np.array([np.linalg.norm(dipole.amplitude) for dipole in dipoles])
     kept: list[int] = []
     for k in np.argsort(-sizes):
@@ -113,9 +123,7 @@ def _peer_inputs(scene: Scene) -> tuple[mne.Evoked, mne.Covariance]:
 OURS = {name: partial(ours, method=name) for name in msi.METHODS}
 OURS["factor_scan model 2"] = partial(ours, method="factor_scan", model=2)
 IMAGES = ("saffire", "focuss", "controlled_support", "l1_loc")
-UNREFITTED = {
-    f"{name}, refit=False": partial(ours, method=name, refit=False) for name in IMAGES
-}
+UNREFITTED = {f"{name}, refit=False": partial(image, method=name) for name in IMAGES}
 PEERS = {
     "MNE rap_music": partial(music, mne.beamformer.rap_music),
     "MNE trap_music": partial(music, mne.beamformer.trap_music),

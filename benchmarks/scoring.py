@@ -20,7 +20,7 @@ REFERENCE = "MNE rap_music"
 def write_results(runs: list[dict]) -> None:
     """Score the runs, and write what the manual shows."""
     groups = pd.DataFrame(runs).groupby(["suite", "condition", "method"])
-    scores = pd.concat([_score(group) for _, group in groups])
+    scores = pd.concat([_score(group) for _, group in groups], ignore_index=True)
     suites = [suite for suite in SUITES if suite in set(scores["suite"])]
     tables = {suite: _plain_table(scores[scores["suite"] == suite]) for suite in suites}
     for suite, table in tables.items():
@@ -28,9 +28,9 @@ def write_results(runs: list[dict]) -> None:
         stress = _stress_table(scores[scores["suite"] == suite])
         if stress.shape[1] > 2:
             publish(f"{suite}_stress", stress)
-    _figure(scores[scores["condition"] == "plain"], suites).savefig(
-        RESULTS / "benchmark.png", dpi=130
-    )
+    shared = scores["seed"].isin(scores[scores["method"] == REFERENCE]["seed"])
+    is_shown = (scores["condition"] == "plain") & (shared | ~shared.any())
+    _figure(scores[is_shown], suites).savefig(RESULTS / "benchmark.png", dpi=130)
 
 
 def _score(runs: pd.DataFrame) -> pd.DataFrame:
@@ -70,10 +70,14 @@ def score_run(run: dict, threshold: float = 0) -> dict:
 def _plain_table(scores: pd.DataFrame) -> pd.DataFrame:
     plain, noise = (scores[scores["condition"] == name] for name in ("plain", "noise"))
     reference = plain[plain["method"] == REFERENCE].set_index("seed")["seconds"]
+    # Every method is compared on the reference's scenes. More get a row of their own.
+    is_shared = plain["seed"].isin(reference.index) | reference.empty
+    groups = sorted(
+        plain[is_shared].groupby("method"), key=lambda p: p[1]["ospa"].mean()
+    )
+    groups += [p for p in plain.groupby("method") if not is_shared[p[1].index].all()]
     rows = []
-    for method, runs in sorted(
-        plain.groupby("method"), key=lambda p: p[1]["ospa"].mean()
-    ):
+    for method, runs in groups:
         seconds = runs["seconds"].median()
         shared = runs[runs["seed"].isin(reference.index)]
         ratio = shared["seconds"].median() / reference[shared["seed"]].median()

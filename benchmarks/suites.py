@@ -8,7 +8,6 @@ import argparse
 from itertools import product
 
 import mne
-import numpy as np
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
@@ -18,13 +17,8 @@ from .scenes import CONDITIONS, SUITES, make_scene, solver_forward
 from .scoring import write_results
 
 FIRST_SEED = 1000  # defaults were tuned on seeds below 600
-# Slow methods get the first scenes alone: this many plain ones, and under stress.
-SLOW = {
-    "factor_scan model 2": (8, 0),
-    "MNE trap_music": (8, 0),
-    "MNE gamma_map": (8, 0),
-    **dict.fromkeys(UNREFITTED, (24, 0)),
-}
+# Slow methods, and the papers' images, are not run under stress or on noise alone.
+PLAIN = ("factor_scan model 2", "MNE trap_music", "MNE gamma_map", *UNREFITTED)
 
 
 def main() -> None:
@@ -41,9 +35,6 @@ def main() -> None:
     parser.add_argument(
         "--jobs", type=int, default=1, help="processes, of one thread each"
     )
-    parser.add_argument(
-        "--in-full", action="store_true", help="no limit on slow methods"
-    )
     arguments = parser.parse_args()
     mne.set_log_level("error")
 
@@ -55,11 +46,7 @@ def main() -> None:
         counts = {"plain": arguments.scenes, "noise": arguments.noise}
         for k in range(counts.get(condition, arguments.stressed)):
             key = (suite, condition, FIRST_SEED + k)
-            wanted = [
-                m
-                for m in arguments.methods
-                if _is_due(m, condition, k * (not arguments.in_full))
-            ]
+            wanted = [m for m in arguments.methods if _is_due(m, condition)]
             if missing := [m for m in wanted if (*key, m) not in done]:
                 tasks.append(delayed(run_scene)(*key, missing))
     parallel = Parallel(arguments.jobs, return_as="generator_unordered", batch_size=1)
@@ -68,10 +55,10 @@ def main() -> None:
     write_results(read_runs())
 
 
-def _is_due(method: str, condition: str, index: int) -> bool:
+def _is_due(method: str, condition: str) -> bool:
     if condition == "noise":  # the peers are told a count, or get a threshold later
-        return method in OURS and method not in SLOW
-    return index < SLOW.get(method, (np.inf, np.inf))[condition != "plain"]
+        return method in OURS and method not in PLAIN
+    return condition == "plain" or method not in PLAIN
 
 
 if __name__ == "__main__":

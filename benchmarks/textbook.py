@@ -22,6 +22,7 @@ from .scoring import percent
 from .tables import publish
 
 N_SCENES = 96
+FRESH_SEED = 7000  # the template's error was chosen on the scenes from FIRST_SEED
 PEAKS = (0.35, 0.6)  # of a generator's field, over the channels' median RMS
 FOUND, GHOST = 0.025, 0.04  # m
 
@@ -123,6 +124,15 @@ def eloreta_power(
     noise_cov: mne.Covariance | None = None,
 ) -> np.ndarray:
     """Return eLORETA's power at each point and sample after time 0."""
+    return np.sum(eloreta(inst, forward, noise_cov) ** 2, axis=1)
+
+
+def eloreta(
+    inst: mne.BaseEpochs | mne.Evoked,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+) -> np.ndarray:
+    """Return eLORETA's currents after time 0, (n_points, 3, n_times)."""
     inst = inst.copy()
     if "eeg" in inst:
         inst.set_eeg_reference(projection=True)
@@ -133,7 +143,8 @@ def eloreta_power(
         inst.info, forward, noise_cov, loose=1.0, depth=None
     )
     evoked = (inst if isinstance(inst, mne.Evoked) else inst.average()).crop(0)
-    return mne.minimum_norm.apply_inverse(evoked, inverse, method="eLORETA").data ** 2
+    options = {"method": "eLORETA", "pick_ori": "vector"}
+    return mne.minimum_norm.apply_inverse(evoked, inverse, **options).data
 
 
 def peaks(power: np.ndarray, positions: np.ndarray, count: int) -> np.ndarray:
@@ -151,7 +162,7 @@ def peaks(power: np.ndarray, positions: np.ndarray, count: int) -> np.ndarray:
 def textbook() -> None:
     """Score the automatic method beside the peaks of eLORETA."""
     ours, theirs, forward = [], [], template()
-    for seed in tqdm(range(FIRST_SEED, FIRST_SEED + N_SCENES), "Textbook"):
+    for seed in tqdm(range(FRESH_SEED, FRESH_SEED + N_SCENES), "Textbook"):
         erp = make_erp(seed)
         result = msi.localize(erp.epochs, forward)
         scores = score(result.positions, result.uncertainty, erp.centroids)
