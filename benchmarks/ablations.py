@@ -31,7 +31,7 @@ def _all_along(axis: int) -> Any:
     return lambda first, *_: np.ones(first.shape[axis], bool)
 
 
-REAL = "Real recordings that fail"
+REAL = "Real recordings with a wrong answer"
 FLIPS = "solvers.model.scores.flips"
 WITH_COV, WITH_BASELINE = (
     f"False alarms, with a {x}" for x in ("covariance", "baseline")

@@ -13,8 +13,8 @@ from mne_sparse_inverse.simulation import Scene, simulate_scene
 from .heads import cap_forward, cap_info, data_path, place_cap
 
 TUNING_RUNS = ("S001R01", "S002R01", "S001R02", "S002R02", "S001R03")
-# No constant was set on these. Trials are weighed by whitened power because the third
-# person's blinks showed the need, so only the first person's later runs are unseen.
+# No constant was set on these. The way that trials are weighed was chosen after seeing
+# those of S003.
 REPORTED_RUNS = (
     *("S003R01", "S001R04", "S003R02", "S001R06"),
     *("S003R03", "S001R07", "S001R08", "S001R05"),

@@ -218,7 +218,7 @@ def alarms_in_trials(is_steady: bool) -> str:
 def recordings() -> str:
     """Name the real recordings whose result is not as expected."""
     failed = [name for name, each in references().items() if not each.is_met()]
-    return ", ".join(failed) or "None"
+    return ", ".join(failed) or "no recording"
 
 
 def _peak_fit(*inputs, **options) -> str:
@@ -264,7 +264,7 @@ SUITES: dict[str, Callable[[], str]] = {
     "False alarms, single epochs": alarms_in_epochs,
     "False alarms, overlapping trials": partial(alarms_in_trials, True),
     "False alarms at 0.2, ten trials": partial(alarms_in_trials, False),
-    "Real recordings that fail": recordings,
+    "Real recordings with a wrong answer": recordings,
     "Fit at the spikes' peak": fit_to_spikes,
     "Fit with a wrong EEG covariance": fit_to_auditory,
 }

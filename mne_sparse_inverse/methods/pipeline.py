@@ -38,9 +38,9 @@ inst : mne.Evoked | mne.Epochs | mne.io.Raw
 forward : mne.Forward
     With free or fixed orientations, on any source space.
 noise_cov : mne.Covariance | None
-    Single-trial noise, which is divided by ``nave``. Beside Epochs it is the
-    prior. By default the noise is estimated from the trials, else from
-    ``noise_window``."""
+    Single-trial noise, which is divided by ``nave``. If ``inst`` is Epochs too, the
+    covariance of the trials is shrunk toward it. By default the noise is estimated
+    from the trials, else from ``noise_window``."""
 COMMON_DOC = """\
 tmin, tmax : float | None
     The samples to explain, in seconds; by default all.

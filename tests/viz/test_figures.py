@@ -10,6 +10,9 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import mne_sparse_inverse as msi
+from mne_sparse_inverse.fsaverage import TEMPLATE
+from mne_sparse_inverse.heads.standard import standard_montage
+from mne_sparse_inverse.heads.template import template_bem
 from scenes import PLACES, cortical_case, grid_forward, make_case
 
 VIEWER = """
@@ -26,6 +29,18 @@ EDITOR = """
 import sys, mne, mne_sparse_inverse as msi
 result, evoked = msi.read_localization(sys.argv[1]), mne.read_evokeds(sys.argv[2], 0)
 editor = mne.gui.dipolefit(evoked, bem=mne.make_sphere_model((0, 0, 0.04), 0.09))
+for dipole in result.dipoles:
+    editor.add_dipole(dipole[[abs(dipole.amplitude).argmax()]])
+editor.save(sys.argv[3])
+editor.close()
+"""
+ON_TEMPLATE = """
+import sys, mne, mne_sparse_inverse as msi
+result, evoked = msi.read_localization(sys.argv[1]), mne.read_evokeds(sys.argv[2], 0)
+editor = mne.gui.dipolefit(
+    evoked, bem=sys.argv[4] + "/fsaverage/bem/bem-sol.fif", trans="fsaverage",
+    subject="fsaverage", subjects_dir=sys.argv[4],
+)
 for dipole in result.dipoles:
     editor.add_dipole(dipole[[abs(dipole.amplitude).argmax()]])
 editor.save(sys.argv[3])
@@ -147,3 +162,23 @@ def test_fit_is_handed_to_the_editor_of_mne(case, tmp_path):
     command = ["xvfb-run", "-a", sys.executable, "-c", EDITOR, *paths]
     subprocess.run(command, check=True, timeout=180)
     assert_allclose(mne.read_dipole(paths[2]).pos, case.positions, atol=0.002)
+
+
+@needs_screen
+@pytest.mark.slow
+@pytest.mark.skipif(not mne.utils.check_version("mne", "1.13"), reason="Needs MNE 1.13")
+def test_eeg_fit_on_the_template_is_handed_to_the_editor(tmp_path):
+    folder = tmp_path / "fsaverage/bem"  # as much as it needs of MNE's download
+    folder.mkdir(parents=True)
+    shutil.copy(TEMPLATE / "fsaverage-head.fif", folder)
+    mne.write_bem_solution(folder / "bem-sol.fif", template_bem(3))
+    info = mne.create_info(standard_montage("biosemi64").ch_names, 250, "eeg")
+    info.set_montage(standard_montage("colin27_1005"))
+    case = make_case(msi.make_forward(info, subject="fsaverage", spacing=12), info)
+    paths = [tmp_path / name for name in ("a.h5", "a-ave.fif", "edited.dip")]
+    (result := case.solve()).save(paths[0])
+    case.evoked.set_eeg_reference(projection=True).save(paths[1])
+    command = ["xvfb-run", "-a", sys.executable, "-c", ON_TEMPLATE, *paths, tmp_path]
+    subprocess.run(command, check=True, timeout=180)
+    assert len(result.positions) == 2
+    assert_allclose(mne.read_dipole(paths[2]).pos, result.positions, atol=1e-4)

@@ -15,7 +15,7 @@ from ..solution import Solution, Source
 from .maps import describe_map, map_search
 
 # Of the sensors' variance. A pattern errs by the head model more than by noise, and
-# full whitening would magnify that error. Chosen by trial, on one person's fists.
+# full whitening would magnify that error. Chosen by trial, on fist movements.
 LOADING = 0.5
 SAME_PLACE = 0.02  # m: a later pattern as near as this is the same source's
 
