@@ -42,8 +42,7 @@ def read_kit(path: Path) -> Contents:
     raw = read_continuous(path)  # mne-bids reads the sidecars, and no marker
     if files:
         raw.info["dev_head_t"] = placed.info["dev_head_t"]
-        montage = mne.channels.DigMontage(dig=placed.info["dig"], ch_names=[])
-        raw.set_montage(montage, on_missing="ignore")
+        raw.set_montage(placed.get_montage(), on_missing="ignore")
     return raw
 
 
