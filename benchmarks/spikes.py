@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -168,7 +169,13 @@ def lengths() -> None:
             flags = ["--spikes", "--subject", "fsaverage", "--out", file.parent / "out"]
             seconds, memory = timed([*command, *flags, "--overwrite"])
             measured = {"Time (s)": round(seconds), "Peak memory (MB)": round(memory)}
-            rows.append({"Hours": hours, **measured})
+            start = time.perf_counter()
+            marks = msi.find_spikes(mne.io.read_raw(file))
+            found = {
+                "Types": len(set(marks.description)),
+                "find_spikes alone (s)": round(time.perf_counter() - start),
+            }
+            rows.append({"Hours": hours, **measured, **found})
     publish("spike_lengths", rows)
 
 
