@@ -58,13 +58,18 @@ def draw_traces(record: "Record", is_bipolar: bool) -> "Figure":
     background, largest = np.median(traces[1:].std(axis=2)), np.abs(traces).max()
     spacing = _round_up(max(BACKGROUND * background, largest / SWING))
     sign = -1 if kind == "eeg" else 1  # negative is up, as clinicians read it
-    figure = new_figure(10, 1.1 + TRACE * len(labels), managed=False)
-    panels = figure.subplots(1, len(traces), sharey=True, squeeze=False)[0]
+    figure = new_figure(10, height := 1.1 + TRACE * len(labels), managed=False)
+    figure.set_layout_engine(None)  # which would take longer than the drawing
+    left = min(0.02 + 0.0075 * max(map(len, labels)), 0.4)
+    margins = {"left": left, "right": 0.99, "bottom": 0.55 / height, "wspace": 0.05}
+    margins["top"] = 1 - 0.3 / height
+    panels = figure.subplots(1, len(traces), squeeze=False, gridspec_kw=margins)[0]
     titles = [f"Average of {len(events['onsets'])}"]
     titles += [f"At {onset:.2f} s" for onset in events["shown"]]
     for k, (axes, values, title) in enumerate(zip(panels, traces, titles)):
         _stack(axes, events["times"], sign * values / spacing, 0.7 if k else 1.1)
-        axes.set_title(title, size="medium")
+        axes.set_title(title, size="medium", y=1)
+        axes.set_yticks([])
     panels[0].set_yticks(
         -np.arange(len(labels)), labels, size="small", parse_math=False
     )
