@@ -76,6 +76,9 @@ def read_continuous(
         raw = _read_as_continuous(path, options)
     else:
         raw = read_raw_bids(bids_path, options)
+    if type(marks := raw.annotations) is not mne.Annotations:  # HED's take no others
+        onsets = marks.onset - raw.first_time
+        raw.set_annotations(mne.Annotations(onsets, marks.duration, marks.description))
     if path.suffix in (".vhdr", ".set", ".edf", ".bdf"):
         own, listed = reader(path).annotations, set(raw.annotations.description)
         own = own[[bool(KEPT.search(n)) and n not in listed for n in own.description]]
@@ -160,6 +163,14 @@ def find_recordings(root: Path, task: str | None) -> list[Path]:
         for path in (*(match.fpath for match in matches), *folders)
         if find_root(path)
     }
+    named = root.glob("sub-*/**/[em]eg/sub-*_[em]eg.*")
+    if lost := sorted(
+        p.name for p in named if p.suffix in EXTENSIONS and p not in found
+    ):
+        mne.utils.warn(
+            f"Leaving out {', '.join(lost[:5])}, which mne-bids does not find. Check "
+            "that each is there, and named as BIDS requires."
+        )
     found = {
         path: entities
         for path, entities in found.items()

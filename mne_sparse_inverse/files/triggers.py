@@ -115,7 +115,7 @@ def _settled(levels: Levels, reach: int) -> tuple[np.ndarray, np.ndarray]:
     """Skip each brief mixture of two codes. The later one begins where that did."""
     starts, values = levels.starts[:1].tolist(), levels.values[:1].tolist()
     for start, value in zip(levels.starts[1:].tolist(), levels.values[1:].tolist()):
-        old, last = [value, *values][-2:]
+        old, last = values[max(len(values) - 2, 0)], values[-1]
         is_mixture = last and not (old & value & ~last or last & ~(old | value))
         if is_mixture and len(values) > 1 and start - starts[-1] <= reach:
             values[-1] = value

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import mne_sparse_inverse as msi
+from mne_sparse_inverse.files.bids import find_recordings
 from mne_sparse_inverse.files.reading import open_recording
 from mne_sparse_inverse.files.runs import with_onsets
 from mne_sparse_inverse.inputs.effects import read_effect
@@ -220,3 +221,11 @@ def test_printed_command_repeats_its_job(case, words, undrawn):
     printed = re.search(r"mne-sparse-inverse (localize .*?) --out DIR", page)[1]
     assert run(*shlex.split(printed), "--out", "b") == 0
     assert_frame_equal(*(pd.read_csv(f"{out}/sources.tsv", sep="\t") for out in "ab"))
+
+
+def test_recording_with_a_name_that_bids_forbids_is_named():
+    Path("bids/sub-01/eeg").mkdir(parents=True)
+    for name in ("task-a", "run-1_task-b"):
+        Path(f"bids/sub-01/eeg/sub-01_{name}_eeg.edf").touch()
+    with pytest.warns(RuntimeWarning, match="Leaving out sub-01_run-1_task-b_eeg.edf,"):
+        assert len(find_recordings(Path("bids").absolute(), None)) == 1
