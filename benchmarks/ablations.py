@@ -139,7 +139,7 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
     "A weak dipole lies on a point": ({"solvers.model.pursuit.STRONG": 0}, [REAL]),
     "Near places are one source": ({"solvers.model.search.ERROR_SHIFT": 0}, [REAL]),
     "Regions amid diffuse activity": (
-        {"solvers.fitting.automatic._may_be_regions": _always(False)},
+        {"solvers.fitting.automatic._regions": _always((None, []))},
         ["Crowded ERPs"],
     ),
     "Mirrored pairs": ({"methods.priors.read_midline": _always(None)}, ["ERPs"]),
