@@ -74,7 +74,8 @@ def lost_among_electrodes(
     """Count the EEG's missing dimensions before any bridged electrodes are joined."""
     is_eeg = channels.kinds == "eeg"
     values = samples.noisy[is_eeg]
-    distinct = np.unique(values.astype(np.float32), axis=0, return_index=True)[1]
+    rows = {row.tobytes(): k for k, row in enumerate(values.astype(np.float32))}
+    distinct = np.array(list(rows.values()))
     removed = projected_directions(projs, channels[is_eeg][distinct], [])
     values = project(removed, values[distinct])
     rank = occupied_subspace(values, False, MIN_RANK).shape[1]
