@@ -8,6 +8,7 @@ import numpy as np
 from .algebra import reciprocal, spectrum, unit_rows
 
 N_POINTS = 250  # a cost limit; they lie about 20 mm apart
+N_SUMMED = 1000  # points whose dipoles stand for all in a sum; a cost limit
 REACHED, VISIBLE = 0.95, 0.9999  # of the average dipole's power
 GOLDEN = (1 + 5**0.5) / 2
 # The six axes of an icosahedron: no orientation is over 37° from one of them.
@@ -48,6 +49,15 @@ def thin(points: np.ndarray, count: int = N_POINTS) -> np.ndarray:
     if len(points) <= count:
         return points
     return points[np.unique((np.arange(count) * GOLDEN % 1 * len(points)).astype(int))]
+
+
+def gain_moment(gain: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the covariance of random dipoles whose variances are these weights."""
+    points = thin(np.arange(len(gain)), N_SUMMED)
+    fields = gain[points]
+    fields *= np.sqrt(weights[points])[:, None, None]
+    fields = fields.reshape(-1, gain.shape[2])
+    return fields.T @ fields
 
 
 def point_bases(gain: np.ndarray) -> np.ndarray:

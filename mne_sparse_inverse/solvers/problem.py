@@ -9,7 +9,7 @@ import numpy as np
 
 from ..noise.algebra import unit_rows
 from ..noise.estimation import Noise
-from ..noise.probes import Probes, make_probes
+from ..noise.probes import Probes, gain_moment, make_probes
 from ..noise.rank import MIN_RANK
 from ..stats.maximum import Statistic
 from .geometry.bases import Bases, orthonormalize, transform
@@ -71,6 +71,11 @@ class Problem:
     def probes(self) -> Probes:
         """A sample of the dipoles' fields, along which noise is measured."""
         return make_probes(self.gain)
+
+    @cached_property
+    def moment(self) -> np.ndarray:
+        """The covariance of equally strong random dipoles all over the points."""
+        return gain_moment(self.gain, np.ones(len(self.gain)))
 
     @cached_property
     def activity(self) -> Activity:
@@ -153,6 +158,8 @@ class Problem:
     def _sharing(self, **changes: Any) -> "Problem":
         problem = replace(self, **changes)
         vars(problem).update(bases=self.bases, grid=self.grid, probes=self.probes)
+        if "moment" in vars(self):
+            vars(problem).update(moment=self.moment)
         return problem
 
     @property

@@ -62,6 +62,21 @@ def transform(vectors: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return flat.reshape(*vectors.shape[:-1], matrix.shape[1])
 
 
+class Projected:
+    """A gain times a matrix, computed only for the points that are asked for."""
+
+    def __init__(self, gain: np.ndarray, matrix: np.ndarray) -> None:
+        self._gain, self._matrix = gain, np.ascontiguousarray(matrix)
+        self._values = np.empty((*gain.shape[:2], matrix.shape[1]))
+        self._is_known = np.zeros(len(gain), bool)
+
+    def __getitem__(self, points: np.ndarray) -> np.ndarray:
+        if len(new := points[~self._is_known[points]]):
+            self._values[new] = transform(self._gain[new], self._matrix)
+            self._is_known[new] = True
+        return self._values[points]
+
+
 def principal_courses(data: np.ndarray, n_components: int | None = None) -> np.ndarray:
     """Return the leading right singular vectors as rows; by default all."""
     return np.linalg.qr(data.T @ compress(data)[:, :n_components])[0].T

@@ -1,6 +1,6 @@
 """Which source points are neighbours."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
@@ -70,3 +70,13 @@ class Grid:
         is_peak[pairs[np.arange(len(pairs)), scores[pairs].argmin(axis=1)]] = False
         peaks = np.flatnonzero(is_peak)
         return peaks[np.argsort(-scores[peaks])]
+
+
+def grid_of(positions: np.ndarray) -> Grid:
+    """Return the grid of some points, which the fits of one source space share."""
+    return _grid_of(np.asarray(positions, float).tobytes())
+
+
+@lru_cache(2)
+def _grid_of(coordinates: bytes) -> Grid:
+    return Grid(np.frombuffer(coordinates).reshape(-1, 3))

@@ -1,66 +1,93 @@
 """The gain between grid points."""
 
-from typing import TypeAlias
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.spatial.distance import cdist
 
 from ..problem import Problem
+from .bases import Projected
+from .grid import Grid
 
 N_NODES = 50  # behind one interpolation; a cost limit
 MAX_SPACING = 0.016  # m: a coarser grid misses the field's curvature
 # These two give an error of 0.3% of the field, at the median held-out cortical point.
 WIDTH = 2.0  # of the kernel, over the radius of the nodes
 SMOOTHING = 1e-6
+N_STENCILS = 1024  # that are kept between fits, at 25 kB each
 
 
 class SmoothGain:
-    """Interpolates the gain, and its slope, by radial basis functions.
+    """Interpolates the gain, or a projection of it, by radial basis functions.
 
     SciPy's ``RBFInterpolator`` gives no derivatives, which the fit needs.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._patches: dict[int, tuple[np.ndarray, float, np.ndarray]] = {}
+    def __init__(self, problem: Problem, values: Projected | None = None) -> None:
+        self._problem, self._values = problem, values or problem.gain
+        self._shape = self._values[np.zeros(0, int)].shape[1:]
+        self._patches: dict[int, tuple[_Stencil, np.ndarray]] = {}
 
-    def __call__(self, positions: np.ndarray) -> np.ndarray:
+    def __call__(
+        self, positions: np.ndarray, nearest: np.ndarray | None = None
+    ) -> np.ndarray:
         """Return the gain and its three derivatives, (n, 4, n_orient, n_dims)."""
-        gains = np.empty((len(positions), 4, *self._problem.gain.shape[1:]))
-        for k, anchor in enumerate(self._problem.grid.tree.query(positions)[1]):
-            nodes, width, coefficients = self._patch(anchor)
-            offsets = (positions[k] - nodes) / width
-            kernel = (1 + np.vecdot(offsets, offsets)) ** -0.5
-            rows = np.empty((4, len(nodes)))
-            rows[0], rows[1:] = kernel, offsets.T * (kernel**3 / -width)
-            gains[k] = (rows @ coefficients).reshape(gains.shape[1:])
+        if nearest is None:
+            nearest = self._problem.grid.tree.query(positions)[1]
+        shape = len(positions), 4, *self._shape
+        gains = np.reshape(list(map(self._at, positions, nearest.tolist())), shape)
         if self._problem.is_planar:  # or interpolation would invent radial gain
             tangents = np.linalg.eigh(gains[:, :1] @ gains[:, :1].mT)[1][..., 1:]
             return tangents @ tangents.mT @ gains
         return gains
 
-    def _patch(self, anchor: int) -> tuple[np.ndarray, float, np.ndarray]:
+    def _at(self, position: np.ndarray, anchor: int) -> np.ndarray:
         if anchor not in self._patches:
-            points = self._problem.grid.ball(anchor, N_NODES)
-            nodes = self._problem.positions[points]
-            squares = cdist(nodes, nodes, "sqeuclidean")
-            width = WIDTH * np.sqrt(squares[points == anchor].max())
-            kernel = (1 + squares / width**2) ** -0.5 + SMOOTHING * np.eye(len(nodes))
-            values = self._problem.gain[points].reshape(len(points), -1)
-            self._patches[anchor] = nodes, width, np.linalg.inv(kernel) @ values
-        return self._patches[anchor]
+            stencil = _stencil(self._problem.grid, anchor)
+            values = self._values[stencil.points].reshape(len(stencil.points), -1)
+            self._patches[anchor] = stencil, values
+        (_, nodes, width, factor), values = self._patches[anchor]
+        offsets = nodes - position
+        rows = np.empty((4, len(nodes)))
+        rows[0] = kernel = (1 + np.vecdot(offsets, offsets) / width**2) ** -0.5
+        rows[1:] = offsets.T * (kernel * kernel * kernel / width**2)
+        return dpotrs(factor, rows.T)[0].T @ values
+
+
+class _Stencil(NamedTuple):
+    """The nodes around one point."""
+
+    points: np.ndarray
+    nodes: np.ndarray  # their positions, m
+    width: float  # of the kernel, m
+    factor: np.ndarray  # Cholesky's, of the kernel between them
+
+
+@lru_cache(N_STENCILS)
+def _stencil(grid: Grid, anchor: int) -> _Stencil:
+    points = grid.ball(anchor, N_NODES)
+    nodes = grid.positions[points]
+    squares = cdist(nodes, nodes, "sqeuclidean")
+    width = WIDTH * float(np.sqrt(squares[points == anchor].max()))
+    kernel = (1 + squares / width**2) ** -0.5 + SMOOTHING * np.eye(len(nodes))
+    return _Stencil(points, nodes, width, dpotrf(kernel)[0])
 
 
 class GridGain:
     """The gain at the nearest point, with no slope, where it cannot be interpolated."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, values: Projected | None = None) -> None:
+        self._problem, self._values = problem, values or problem.gain
 
-    def __call__(self, positions: np.ndarray) -> np.ndarray:
+    def __call__(
+        self, positions: np.ndarray, nearest: np.ndarray | None = None
+    ) -> np.ndarray:
         """Return the gain and three zeros, (n, 4, n_orient, n_dims)."""
-        gains = self._problem.gain[self._problem.grid.tree.query(positions)[1]]
-        return np.pad(gains[:, None], [(0, 0), (0, 3), (0, 0), (0, 0)])
+        if nearest is None:
+            nearest = self._problem.grid.tree.query(positions)[1]
+        return np.pad(self._values[nearest][:, None], [(0, 0), (0, 3), (0, 0), (0, 0)])
 
 
 Gain: TypeAlias = SmoothGain | GridGain

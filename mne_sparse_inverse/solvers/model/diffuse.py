@@ -5,6 +5,7 @@ Both grow with the response, so they do not average out as noise does.
 
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -12,7 +13,7 @@ from scipy.linalg import eigh, orth
 from scipy.special import logsumexp, softmax
 
 from ...noise.algebra import project, reciprocal, spectrum
-from ...noise.probes import thin
+from ...noise.probes import gain_moment
 from ..problem import Problem
 
 # Shares of the response's power that a fit allows for: diffuse activity, and error that
@@ -28,7 +29,6 @@ CLEAN = 0.01  # a negligible share; for the sensors' error, a tenth of it
 # the response's own detail.
 UNSEEN_NOISE = 4.0
 N_COURSES = 2  # of one component: its own, and the main departure from it
-N_POINTS = 1000  # whose dipoles stand for all; a cost limit
 MAX_COSINES = 64  # of one component, which is smooth; a cost limit
 LEAST_SIGNAL = 0.2  # of a time course that holds no more than the noise
 
@@ -73,10 +73,9 @@ class Background:
 
     def __init__(self, problem: Problem, weights: np.ndarray) -> None:
         self.problem, self.axes = problem, problem.probes.visible
-        points = thin(np.arange(len(weights)), N_POINTS)
-        fields = problem.gain[points] * np.sqrt(weights[points])[:, None, None]
-        fields = fields.reshape(-1, fields.shape[2])
-        diffuse, noise = fields.T @ fields, np.eye(fields.shape[1])
+        is_even = np.all(weights == 1)
+        diffuse = problem.moment if is_even else gain_moment(problem.gain, weights)
+        noise = np.eye(len(diffuse))
         sizes = np.vecdot(problem.colorer @ diffuse, problem.colorer)
         for modality in problem.noise.whitening.modalities:
             sizes[modality.rows] = modality.type_means(sizes[modality.rows])
@@ -89,12 +88,15 @@ class Background:
         self.noise_power = float(np.sum(self.to_sensors @ noise * self.to_sensors))
         rough = problem.whitener * sizes @ problem.whitener.T
         self._whole = np.array([noise, diffuse, rough])
-        self._terms = self.axes @ self._whole @ self.axes.T
         activity = problem.activity
         self._cutoff = len(activity.support.mask)  # cosines that may hold activity
         self.variances = np.minimum(
             activity.spectra.divisor, UNSEEN_NOISE * activity.measured.divisor
         )
+
+    @cached_property
+    def _terms(self) -> np.ndarray:
+        return self.axes @ self._whole @ self.axes.T
 
     def with_data(self, window: np.ndarray) -> "Background":
         """Return the same background for other data on the sensors, of like noise."""

@@ -6,17 +6,18 @@ out by Laplace's approximation.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, softmax
 
-from ...noise.algebra import unit_rows
-from ..geometry.bases import transform
+from ..geometry.bases import Projected
 from ..geometry.grid import MAX_REACH
 from ..geometry.interpolation import GridGain, SmoothGain
 from ..problem import Problem
+from .expansion import Layout
 from .model_error import ERROR_DIMS, error_levels, error_weights
-from .prior import Prior, Terms, allowed_moves, make_terms
+from .prior import Prior, allowed_moves, make_terms
 from .sets import UNTIED, Dipoles
 
 MAX_STEPS, MAX_REWEIGHTINGS = 30, 4  # cost limits
@@ -24,7 +25,6 @@ REWEIGHED = 0.3  # a change in the log of a weight that is worth another fit
 SETTLED = 0.1  # a gain in χ² that moves a dipole a third of its standard error
 MAX_OFFSET = 0.75  # grid steps from the nearest point: about to the corner of its cell
 STRIDE = 0.012  # m: the longest step over which a field changes about linearly
-WIDEST = 0.04  # m: no position is less certain than the brain is wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,14 @@ class Fit:
     def spreads(self) -> np.ndarray:
         """The covariance of each position, (n, 3, 3), in m²."""
         return self.root[:, :3] @ self.root[:, :3].mT
+
+
+class _State(NamedTuple):
+    """One point of a descent."""
+
+    values: np.ndarray  # the parameters, as a layout holds them
+    gains: np.ndarray
+    residual: np.ndarray
 
 
 class Model:
@@ -74,7 +82,9 @@ class Model:
         typical = np.median(problem.bases.strengths[:, 0])
         needed = signal.peak * np.sqrt(signal.energies[0]) / max(2 * typical, 1e-300)
         self.moment = max(prior.moment, needed)
-        self._to_axes = np.ascontiguousarray(self.axes.T) * self.moment / signal.peak
+        # The gain along those axes, for a moment of typical size.
+        self.on_axes = Projected(problem.gain, self.axes.T * self.moment / signal.peak)
+        self.gain_on_axes = type(self.gain)(problem, self.on_axes)
         kinds = {kind for kind, rank in problem.noise.whitening.ranks.items() if rank}
         self.errors, log_chances = error_levels(
             error,
@@ -114,13 +124,12 @@ class Model:
         if not len(dipoles):
             return self.nothing()
         dipoles = replace(dipoles, pinned=dipoles.pinned | (not self.off_grid))
-        terms, moves = (
-            make_terms(self.prior, dipoles),
-            allowed_moves(self.prior, dipoles),
-        )
+        terms = make_terms(self.prior, dipoles)
+        layout = Layout(dipoles, terms, allowed_moves(self.prior, dipoles))
+        state = self._state(layout, layout.start, self.gain_on_axes(dipoles.positions))
         for _ in range(MAX_REWEIGHTINGS):
-            dipoles, gains, residual = self._descend(dipoles, terms, moves, weights)
-            fit = self._integrate(dipoles, gains, residual, terms, moves)
+            state = self._descend(layout, state, weights)
+            fit = self._integrate(layout, state)
             if np.abs(np.log(fit.weights / weights)).max() < REWEIGHED:
                 break
             weights = fit.weights
@@ -130,105 +139,86 @@ class Model:
         """Return the dipoles' fields in the problem's dimensions, (n, n_dims)."""
         return (dipoles.moments[:, None] @ self.gain(dipoles.positions)[:, 0])[:, 0]
 
-    def on_axes(self, gain: np.ndarray) -> np.ndarray:
-        """Express a gain along the model's axes, for a moment of typical size."""
-        return transform(gain, self._to_axes)
-
     def _shares(self, position: np.ndarray, spread: np.ndarray) -> np.ndarray:
         """Return a Gaussian's share of each grid point."""
         offsets = self.problem.positions - position
         precision = np.linalg.inv(spread + self.cell_spread)
         return softmax(-np.vecdot(offsets @ precision, offsets) / 2)
 
-    def _evaluate(self, dipoles: Dipoles) -> tuple[np.ndarray, np.ndarray]:
-        gains = self.on_axes(self.gain(dipoles.positions))
-        fields = (dipoles.moments[:, None] @ gains[:, 0])[:, 0]
-        return gains, self.data - fields.T @ dipoles.courses
-
-    def _descend(
-        self, dipoles: Dipoles, terms: Terms, moves: np.ndarray, weights: np.ndarray
-    ) -> tuple[Dipoles, np.ndarray, np.ndarray]:
+    def _descend(self, layout: Layout, state: _State, weights: np.ndarray) -> _State:
         """Take Levenberg-Marquardt steps, at one level of the model's error."""
-        weights, damping = np.tile(weights, len(self.data)), 1e-3
 
-        def cost(dipoles: Dipoles, residual: np.ndarray) -> float:
-            return weights @ residual.ravel() ** 2 + terms.cost(_flat(dipoles))
+        def cost(state: _State) -> float:
+            misfit = np.vdot(state.residual * weights, state.residual)
+            return misfit + layout.terms.cost(state.values.ravel())
 
-        gains, residual = self._evaluate(dipoles)
-        present = cost(dipoles, residual)
+        present, damping = cost(state), 1e-3
         for _ in range(MAX_STEPS):
-            free, slopes, curvature, pull = _linearise(dipoles, gains, terms, moves)
-            curvature += slopes * weights @ slopes.T
-            pull += slopes @ (weights * residual.ravel())
+            local = layout.expand(*state, weights)
             while damping < 1e3:
-                damped = curvature + damping * np.diag(np.diag(curvature))
-                trial = self._moved(dipoles, free @ np.linalg.solve(damped, pull))
-                outcome = self._evaluate(trial)
-                if (lower := cost(trial, outcome[1])) < present:
+                damped = local.curvature.copy()
+                damped.flat[:: len(damped) + 1] *= 1 + damping
+                step = local.free @ np.linalg.solve(damped, local.pull)
+                trial = self._moved(layout, state, step.reshape(state.values.shape))
+                if (lower := cost(trial)) < present:
                     break
                 damping *= 10
             else:
                 break
-            dipoles, (gains, residual), damping = trial, outcome, damping / 5
+            state, damping = trial, damping / 5
             gained, present = present - lower, lower
             if gained < SETTLED:
                 break
-        return dipoles, gains, residual
+        return state
 
-    def _moved(self, dipoles: Dipoles, step: np.ndarray) -> Dipoles:
+    def _state(self, layout: Layout, values: np.ndarray, gains: np.ndarray) -> _State:
+        return _State(values, gains, self.data - layout.signal(values, gains))
+
+    def _moved(self, layout: Layout, state: _State, step: np.ndarray) -> _State:
         """Take a step, but not a long one, and not out of the source space."""
-        step = step / max(1, np.linalg.norm(step[:, :3], axis=1).max() / STRIDE)
-        positions, moments, courses = np.split(
-            _flat(dipoles).reshape(step.shape) + step,
-            [3, 3 + dipoles.moments.shape[1]],
-            axis=1,
-        )
-        if self.off_grid:
-            distances, nearest = self.problem.grid.tree.query(positions)
-            excess = 1 - MAX_OFFSET * self._cell / np.maximum(distances, 1e-12)
-            back = np.maximum(excess, 0) * step[:, :3].any(axis=1)
-            positions += back[:, None] * (self.problem.positions[nearest] - positions)
+        lengths = np.sqrt(np.vecdot(step[:, :3], step[:, :3]))
+        values = state.values + step / max(1, lengths.max() / STRIDE)
+        positions, courses = values[:, :3], values[:, layout.courses]
+        courses /= np.sqrt(np.vecdot(courses, courses))[:, None]
+        if not (lengths.any() or self.prior.is_symmetric):
+            return self._state(layout, values, state.gains)
+        distances, nearest = self.problem.grid.tree.query(positions)
+        for k in np.flatnonzero((distances > MAX_OFFSET * self._cell) & (lengths > 0)):
+            back = 1 - MAX_OFFSET * self._cell / distances[k]
+            positions[k] += back * (self.problem.positions[nearest[k]] - positions[k])
         if self.prior.midline and self.prior.is_symmetric:
+            dipoles, nearest = layout.dipoles, None
             for k in np.flatnonzero(dipoles.mirrors != UNTIED):
                 twin = dipoles.first_of(dipoles.mirrors[k])
                 image = self.prior.midline.mirror(positions[twin])
                 is_middle = dipoles.mirrors[k] == dipoles.sites[k]
                 positions[k] = (positions[twin] + image) / 2 if is_middle else image
-        return replace(
-            dipoles, positions=positions, moments=moments, courses=unit_rows(courses)
-        )
+        return self._state(layout, values, self.gain_on_axes(positions, nearest))
 
-    def _integrate(
-        self,
-        dipoles: Dipoles,
-        gains: np.ndarray,
-        residual: np.ndarray,
-        terms: Terms,
-        moves: np.ndarray,
-    ) -> Fit:
+    def _integrate(self, layout: Layout, state: _State) -> Fit:
         """Sum over the parameters, the levels of error, and the prior of the places."""
-        free, slopes, curvature, _ = _linearise(dipoles, gains, terms, moves)
+        (values, gains, residual), terms = state, layout.terms
         by_level = self._log_chances - self._weights * np.sum(residual**2, axis=0) / 2
         shares = np.exp(by_level - (by_course := np.logaddexp.reduce(by_level)))
         weights = np.sum(shares * self._weights, axis=0)
-        curvature += slopes * np.tile(weights, len(residual)) @ slopes.T
+        local = layout.expand(*state, weights)
         # In data of absurd units, the priors' part is lost to rounding.
-        curvature[np.diag_indices_from(curvature)] *= 1 + 1e-12
+        curvature = local.curvature * (1 + 1e-12 * np.eye(len(local.pull)))
         inverse = np.linalg.inv(np.linalg.cholesky(curvature))
         volume = np.log(np.sqrt(2 * np.pi) * np.diag(inverse)).sum()
+        root = local.free @ inverse.T
         fit = Fit(
-            dipoles,
-            by_course.sum() + volume + terms.log_scale - terms.cost(_flat(dipoles)) / 2,
+            layout.as_dipoles(values),
+            by_course.sum() + volume + terms.log_scale - terms.cost(values.ravel()) / 2,
             float(shares[:, 0] @ self.errors),
             weights,
             gains,
             residual,
-            free @ inverse.T,
-            (inverse @ slopes).reshape(-1, *residual.shape),
+            root.reshape(*values.shape, -1),
+            local.fields.T @ (root.T[..., None] * local.courses),
         )
-        return replace(
-            fit, log_probability=fit.log_probability + self._places(fit, moves)
-        )
+        places = self._places(fit, layout.moves)
+        return replace(fit, log_probability=fit.log_probability + places)
 
     def _places(self, fit: Fit, moves: np.ndarray) -> float:
         """Return the log prior of the positions, averaged over their uncertainty."""
@@ -241,48 +231,3 @@ class Model:
                 n_moves = np.linalg.matrix_rank(moves[k]) if moves[k].any() else 0
                 total -= np.log(weights.sum() * self._cell**n_moves)
         return total
-
-
-def _flat(dipoles: Dipoles) -> np.ndarray:
-    return np.hstack([dipoles.positions, dipoles.moments, dipoles.courses]).ravel()
-
-
-def _linearise(
-    dipoles: Dipoles, gains: np.ndarray, terms: Terms, moves: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """Expand the model in the parameters that are free.
-
-    Returns the change of each dipole's parameters and of the data along each free
-    one, and the curvature and the slope of the prior.
-    """
-    (n, n_orient), n_columns = dipoles.moments.shape, dipoles.courses.shape[1]
-    n_moves, n_each = moves.shape[2], n_orient + n_columns - 1
-    # Householder's reflection gives the directions in which a unit course can turn.
-    normals = dipoles.courses.copy()
-    normals[:, 0] += np.copysign(1, normals[:, 0])
-    normals = unit_rows(normals)
-    turns = np.eye(n_columns)[1:] - 2 * normals[:, 1:, None] * normals[:, None]
-    free = np.zeros((n, 3 + n_orient + n_columns, n_moves + n * n_each))
-    free[:, :3, :n_moves] = moves
-    for k in range(n):
-        block = free[k, 3:, n_moves + k * n_each :]
-        block[:n_orient, :n_orient] = np.eye(n_orient)
-        block[n_orient:, n_orient:n_each] = turns[k].T
-    fields = (dipoles.moments[:, None, None] @ gains)[:, :, 0]
-    courses = dipoles.courses[:, None, None]
-    by_place = (fields[:, 1:, :, None] * courses).reshape(3 * n, -1)
-    by_moment = gains[:, 0, :, :, None] * courses
-    by_course = fields[:, :1, :, None] * turns[:, :, None]
-    slopes = np.vstack(
-        [
-            moves.reshape(3 * n, -1).T @ by_place,
-            np.concatenate([by_moment, by_course], axis=1).reshape(n * n_each, -1),
-        ]
-    )
-    rows, residuals = terms.linearised(_flat(dipoles))
-    rows = rows @ free.reshape(-1, free.shape[2])
-    # A flat prior still bounds a place to the brain, and a course to its sphere.
-    bounds = [WIDEST**-2] * n_moves + (
-        [0] * n_orient + [n_columns] * (n_columns - 1)
-    ) * n
-    return free, slopes, rows.T @ rows + np.diag(bounds), residuals @ rows

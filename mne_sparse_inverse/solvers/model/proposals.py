@@ -1,5 +1,6 @@
 """Where one more source, or one more pair, would be most probable."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -24,11 +25,12 @@ class Proposer:
         every = np.arange(len(self.problem.gain))
         self._points = every if points is None else points
         self.points = self._thinned(self._points)
+        self._gains: dict[bool, tuple[np.ndarray, np.ndarray]] = {}
         self._scans: dict[tuple[Fit, bool], tuple[np.ndarray, ...]] = {}
 
     def promise(self, fit: Fit) -> float:
         """Return the highest log Bayes factor of any further dipole or pair."""
-        kinds = [False, True][: 1 + bool(len(self._pairs[0]))]
+        kinds = [False, True][: 1 + bool(len(self._pairs))]
         return max(self._scanned(fit, k)[0].max(initial=-np.inf) for k in kinds)
 
     def single(self, fit: Fit, barred: np.ndarray | None = None) -> Dipoles | None:
@@ -46,7 +48,7 @@ class Proposer:
 
     def pair(self, fit: Fit) -> Dipoles | None:
         """Propose a dipole and its mirror image."""
-        points = self._pairs[0]
+        points = self._pairs
         if not len(points) or (midline := self.model.prior.midline) is None:
             return None
         scores, moments, course = self._scanned(fit, True)
@@ -72,38 +74,33 @@ class Proposer:
 
     def at(self, fit: Fit, position: np.ndarray) -> Dipoles:
         """Propose a dipole at a given place."""
-        gain = self.model.on_axes(self.model.gain(position[None])[:, 0])
-        _, moments, course = self._scan(fit, gain, is_local=True)
+        gain = self.model.gain_on_axes(position[None])[:, 0]
+        _, moments, course = self._scan(fit, gain, gain @ gain.mT, is_local=True)
         return _new(fit, position[None], moments[0], course)
 
     @cached_property
-    def _gain(self) -> np.ndarray:
-        return self._gain_at(self.points)
-
-    @cached_property
-    def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
+    def _pairs(self) -> np.ndarray:
         midline, grid = self.model.prior.midline, self.problem.grid
         if midline is None:
-            return np.zeros((0, 2), int), np.zeros(0)
+            return np.zeros((0, 2), int)
         left = self.points[midline.sides(grid.positions[self.points]) < -APART]
         gaps, right = grid.tree.query(midline.mirror(grid.positions[left]))
-        points = np.c_[left, right][(gaps < grid.reach) & np.isin(right, self._points)]
-        return points, np.hstack([self._gain_at(side) for side in points.T])
+        return np.c_[left, right][(gaps < grid.reach) & np.isin(right, self._points)]
 
     def _scanned(self, fit: Fit, is_pair: bool) -> tuple[np.ndarray, ...]:
+        if is_pair not in self._gains:
+            gain = self.model.on_axes[self._pairs if is_pair else self.points[:, None]]
+            gain = gain.reshape(len(gain), math.prod(gain.shape[1:3]), gain.shape[3])
+            self._gains[is_pair] = gain, gain @ gain.mT
         if (fit, is_pair) not in self._scans:
-            gain = self._pairs[1] if is_pair else self._gain
-            self._scans[fit, is_pair] = self._scan(fit, gain)
+            self._scans[fit, is_pair] = self._scan(fit, *self._gains[is_pair])
         return self._scans[fit, is_pair]
 
     def _thinned(self, points: np.ndarray) -> np.ndarray:
         return thin(points, N_SCANNED) if self.model.off_grid else points
 
-    def _gain_at(self, points: np.ndarray) -> np.ndarray:
-        return self.model.on_axes(self.problem.gain[points])
-
     def _scan(
-        self, fit: Fit, gain: np.ndarray, is_local: bool = False
+        self, fit: Fit, gain: np.ndarray, gram: np.ndarray, is_local: bool = False
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return each point's log Bayes factor and mean moment, and the time course."""
         weights = fit.weights
@@ -119,7 +116,7 @@ class Proposer:
         )
         overlaps = (gain.reshape(-1, n_dims) @ others.T).reshape(n_points, n_orient, -1)
         shared, pull = overlaps[..., :-1], overlaps[..., -1]
-        precision = (weights @ course**2) * gain @ gain.mT - shared @ shared.mT
+        precision = (weights @ course**2) * gram - shared @ shared.mT
         # The prior's scale gives way to a source that is far stronger.
         typical = np.median(np.trace(precision, 0, 1, 2))
         least = (
