@@ -18,12 +18,11 @@ from ..heads.electrodes import (
 from ..heads.nets import EGI, egi_number, warn_of_another_net
 from ..heads.sensors import has_position
 from ..heads.standard import (
-    bare_name,
     match_electrodes,
     standard_montage,
     standard_positions,
 )
-from ..leads import kind_by_name
+from ..leads import bare_name, kind_by_name
 from .opening import read_file
 from .positions import read_positions
 

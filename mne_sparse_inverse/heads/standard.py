@@ -1,6 +1,5 @@
 """The electrode layouts that MNE ships, and the many spellings of their names."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -8,13 +7,10 @@ from functools import cache
 import mne
 import numpy as np
 
+from ..leads import OLD_NAMES, bare_name, plain_name
+
 # MNE 1.13 renames these montages; either name works with either version.
 RENAMED = ("standard_", "colin27_")
-OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-TYPE_PREFIX = re.compile(r"^eeg[\s_:-]*(?=[a-z])")
-REFERENCE_SUFFIX = re.compile(
-    r"[-_:](ref|le|ar|avg?|car|org|[am][12]|a1a2|cz|cpz|fcz)$"
-)
 # One of each family: the 10-5 system, BioSemi's letters, EGI's and EasyCap's numbers.
 LAYOUTS = (
     "colin27_1005",
@@ -49,7 +45,7 @@ def match_electrodes(names: Sequence[str], others: Iterable[str]) -> dict[str, s
     """Pair names such as ``EEG Fp1-REF``, ``Fp1.`` or ``T3``, where unambiguous."""
     pairs: dict[str, str] = {}
     others = list(others)
-    for spelling in (str, _plain, bare_name):
+    for spelling in (str, plain_name, bare_name):
         free = [other for other in others if other not in pairs.values()]
         theirs = {spelling(other): other for other in free}
         ours = {name: spelling(name) for name in names if name not in pairs}
@@ -59,17 +55,7 @@ def match_electrodes(names: Sequence[str], others: Iterable[str]) -> dict[str, s
             for name, key in ours.items()
             if key in theirs and counts[key] == 2
         }
-        if spelling is _plain:  # a layout may list both T3 and T7
-            new = {_plain(other) for other in others}
-            others = [o for o in others if OLD_NAMES.get(_plain(o)) not in new]
+        if spelling is plain_name:  # a layout may list both T3 and T7
+            new = {plain_name(other) for other in others}
+            others = [o for o in others if OLD_NAMES.get(plain_name(o)) not in new]
     return pairs
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\s.]", "", name.lower())
-
-
-def bare_name(name: str) -> str:
-    """Return a name in lower case, without its channel type and its reference."""
-    bare = REFERENCE_SUFFIX.sub("", _plain(TYPE_PREFIX.sub("", name.strip().lower())))
-    return OLD_NAMES.get(bare, bare)

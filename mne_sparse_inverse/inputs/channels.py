@@ -13,13 +13,11 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.utils import logger, warn
 
+from ..leads import bare_name
+
 KINDS = ("mag", "grad", "eeg", "seeg", "ecog", "dbs")
 ELECTRODE = r"(?:fp|af|f[ct]?|[ct]p?|po?|[oaim])(?:z|\d\d?)"  # of the 10-10 system
 DERIVATION = re.compile(rf"(?:eeg\s*)?{ELECTRODE}\s*-\s*({ELECTRODE})", re.IGNORECASE)
-DECORATION = re.compile(
-    r"^eeg[_:-]*(?=[a-z])|[-_:](ref|le|ar|avg?|car|[am][12]|cz)$|\."
-)
-OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 CTF_SERIAL = re.compile(r"(?<=^m[lrz][a-z]\d\d)-\d+$")
 
 
@@ -50,7 +48,7 @@ def match_names(
     """
     exact = {name: k for k, name in enumerate(others)}
     rows = np.array([exact.get(name, -1) for name in names], int)
-    for spelling in (_plain, bare_name)[: 1 + loosely]:
+    for spelling in (_plain, lambda name: bare_name(_plain(name)))[: 1 + loosely]:
         if not len(lost := np.flatnonzero(rows < 0)):
             break
         free = sorted(set(range(len(others))) - set(rows))
@@ -111,12 +109,6 @@ def select_channels(
 def _plain(name: str) -> str:
     """Drop case, blanks and CTF's serial number, and decode a saved forward's name."""
     return CTF_SERIAL.sub("", "".join(unquote(name).split()).lower())
-
-
-def bare_name(name: str) -> str:
-    """Return an electrode's name in the 10-10 system, in lower case."""
-    bare = DECORATION.sub("", _plain(name))
-    return OLD_NAMES.get(bare, bare)
 
 
 def picked_names(info: mne.Info, picks: Any) -> list[str]:

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.ndimage import binary_opening, maximum_filter1d
 from scipy.signal import butter, sosfiltfilt
 
-from ..leads import kind_by_name
+from ..leads import bare_name, kind_by_name
 from ..noise.algebra import reciprocal
-from .channels import ELECTRODE, KINDS, bare_name, picked_names
+from .channels import ELECTRODE, KINDS, picked_names
 from .samples import bridge_over
 
 BAND = (1.0, 35.0)  # Hz, as for reading an EEG by eye

@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 from scipy.signal import resample_poly
 
+from ..leads import bare_name
 from ..noise.algebra import spectrum
 from ..solvers.spikes.trace import AFTER, BEFORE, RATE, Trace
-from .channels import bare_name
 from .continuous import BAND, PAD, Continuous, band_pass
 from .setup import progress
 

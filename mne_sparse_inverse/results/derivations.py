@@ -5,7 +5,7 @@ from itertools import pairwise
 import mne
 import numpy as np
 
-from ..inputs.channels import bare_name
+from ..leads import bare_name
 
 # The longitudinal bipolar montage: both temporal chains, the parasagittal, the midline.
 CHAINS = (
