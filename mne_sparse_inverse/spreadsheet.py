@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from itertools import compress
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import mne
@@ -104,6 +105,22 @@ def read_numbers(cells: Iterable[Any]) -> tuple[np.ndarray, list[str]]:
     missing = MISSING + ("none",) * is_measured(values)
     unread = compress(texts, np.isnan(values))
     return values, list(dict.fromkeys(t for t in unread if t.lower() not in missing))
+
+
+def usual_spellings(uses: list[tuple[str, str]]) -> dict[str, str]:
+    """Map the names that people use to their commonest spellings.
+
+    Names that differ in letter case or blanks alone are one, unless someone has both.
+    """
+    alike: dict[str, list[tuple[str, str]]] = {}
+    for person, name in uses:
+        alike.setdefault("".join(name.split()).casefold(), []).append((person, name))
+    usual: dict[str, str] = {}
+    for group in alike.values():
+        is_one = len(set(group)) == len({person for person, _ in group})
+        commonest = mode(name for _, name in group)
+        usual |= {name: commonest if is_one else name for _, name in group}
+    return usual
 
 
 def is_measured(values: np.ndarray) -> bool:

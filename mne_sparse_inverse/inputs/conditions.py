@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from ..noise.algebra import project
+from ..spreadsheet import usual_spellings
 from .recording import checked_values, each_trial, find_baseline, find_samples
 from .samples import bridge_over
 from .setup import Setup
@@ -52,27 +53,17 @@ def condition_names(inst: Any) -> list[str]:
 def match_conditions(
     people: dict[str, list[str]],
 ) -> tuple[list[str], dict[str, list[int | None]]]:
-    """Return the conditions of most people, and where each person has each, if at all.
-
-    Names that differ in letter case or blanks alone are one, unless someone has both.
-    """
-
-    def plain(name: str) -> str:
-        return " ".join(name.split()).casefold()
-
-    is_clear = all(len({*map(plain, names)}) == len(names) for names in people.values())
-    key = plain if is_clear else str
-    spellings: dict[str, Counter[str]] = {}
-    for names in people.values():
-        for name in names:
-            spellings.setdefault(key(name), Counter())[name] += 1
-    usual = [k for k, uses in spellings.items() if 2 * uses.total() >= len(people)]
-    usual = usual or list(spellings)
+    """Return the conditions of most people, and where each person has each, if so."""
+    uses = [(person, name) for person, names in people.items() for name in names]
+    usual = usual_spellings(uses)
+    counts = Counter(usual[name] for _, name in uses)
+    common = [name for name, count in counts.items() if 2 * count >= len(people)]
+    common = common or list(counts)
     rows = {
-        person: list(map({key(n): k for k, n in enumerate(names)}.get, usual))
+        person: list(map({usual[n]: k for k, n in enumerate(names)}.get, common))
         for person, names in people.items()
     }
-    return [spellings[k].most_common(1)[0][0] for k in usual], rows
+    return common, rows
 
 
 def as_one_recording(inst: Any) -> mne.BaseEpochs | mne.Evoked:

@@ -4,13 +4,12 @@ import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from statistics import mode
 
 from ..analyses.group import solve_group
 from ..analyses.people import Loader, Mapper
 from ..files.outputs import OUTPUTS, set_aside
 from ..methods.localizing import Localization
-from .job import Job
+from ..spreadsheet import usual_spellings
 from .loading import load_inputs
 from .manifest import Entry
 from .messages import MISTAKES, collect_warnings, one_line
@@ -57,7 +56,8 @@ def run_groups(
     ended: list[tuple[Entry, Outcome]], out: Path, mapper: Mapper
 ) -> list[Group]:
     """Localize and write a group for each condition, and for each of its windows."""
-    labels = _usual_spellings([entry.job for entry, _ in ended])
+    usual = usual_spellings([(entry.job.person, entry.job.label) for entry, _ in ended])
+    labels = [usual[entry.job.label] for entry, _ in ended]
     windows: dict[str, set[tuple]] = {}
     for label, (entry, _) in zip(labels, ended):
         windows.setdefault(label, set()).add((entry.job.tmin, entry.job.tmax))
@@ -81,23 +81,6 @@ def run_groups(
             set_aside(out / folder, list(OUTPUTS))
             groups.append(Group(condition, folder, None, one_line(error)))
     return groups
-
-
-def _usual_spellings(jobs: list[Job]) -> list[str]:
-    """Give labels that differ in letter case or blanks alone their commonest spelling.
-
-    They stay apart if one person has both.
-    """
-    spellings: dict[str, list[Job]] = {}
-    for job in jobs:
-        spellings.setdefault("".join(job.label.split()).casefold(), []).append(job)
-    usual: dict[str, str] = {}
-    for alike in spellings.values():
-        uses = {(job.person, job.label) for job in alike}
-        if len(uses) == len({person for person, _ in uses}):
-            labels = [job.label for job in alike]
-            usual |= dict.fromkeys(labels, mode(labels))
-    return [usual.get(job.label, job.label) for job in jobs]
 
 
 def _localize(
