@@ -126,13 +126,11 @@ def corrected_span(inst: Recording) -> tuple[float, float] | None:
     then found again as the one of that length whose mean is zero.
     """
     span = getattr(inst, "baseline", None)
-    if (
-        span is None
-        or isinstance(inst, mne.BaseEpochs)
-        and not (inst.preload and len(inst))
-    ):
+    if span is None:
+        return None
+    values = inst.data if isinstance(inst, mne.Evoked) else next(iter(inst), None)
+    if values is None:  # every trial was rejected
         return span
-    values = inst.data if isinstance(inst, mne.Evoked) else inst.get_data(item=0)[0]
     times, sfreq = inst.times, inst.info["sfreq"]
     first = int(np.ceil((span[0] - times[0]) * sfreq - 1e-3))
     stop = int(np.floor((span[1] - times[0]) * sfreq + 1e-3)) + 1

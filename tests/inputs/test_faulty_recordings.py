@@ -144,6 +144,14 @@ def test_baseline_is_found_again_after_shift_time(data_path, run, lowpass):
     assert "-350 to -150 ms" in "".join(result.report().html).replace("−", "-")
 
 
+def test_baseline_is_found_again_in_shifted_epochs_on_disk(epochs, tmp_path):
+    epochs.shift_time(-0.1).save(tmp_path / "a-epo.fif")
+    lazy = mne.read_epochs(tmp_path / "a-epo.fif", preload=False)
+    result = solve(lazy, tmin=-0.1, tmax=0.1)
+    assert_is_the_source(result)
+    assert "-300 to -100 ms" in "".join(result.report().html).replace("−", "-")
+
+
 @pytest.mark.parametrize("shift", [-0.12, -0.15, -0.2])
 def test_response_in_a_new_baseline_is_never_lost_in_silence(epochs, shift):
     average = epochs.average().shift_time(shift).apply_baseline((None, 0))
