@@ -34,14 +34,14 @@ def solve(data_path, localized):
     return partial(localized, "--fwd", "a-fwd.fif", window=("--tmin", 0, "--tmax", 0.3))
 
 
-def write_edf(name, raw, *more):
+def write_edf(name, raw, *more, marks=None):
     kinds = edfio.Edf, edfio.EdfSignal
     file, signal = (edfio.Bdf, edfio.BdfSignal) if name.endswith(".bdf") else kinds
     signals = [
         signal(1e6 * row[: 120 * 160], 160, label=label, physical_dimension="uV")
         for label, row in zip(raw.ch_names, raw.get_data())
     ]
-    marks = [edfio.EdfAnnotation(onset, 0, "go") for onset in ONSETS]
+    marks = marks or [edfio.EdfAnnotation(onset, 0, "go") for onset in ONSETS]
     file([*signals, *more], annotations=marks).write(name)
 
 
@@ -103,6 +103,42 @@ def test_no_filter_and_no_trial_crosses_a_pause(solve, name, low):
     )
     filtered = open_recording(Path(name), band=(low, 30), has_forward=True).contents
     assert np.abs(filtered.get_data("eeg")).max() < 1e-3
+
+
+def write_discontinuous(name, gaps):
+    """Write records of 1 s, whose clock jumps by some seconds before some of them."""
+    raw, clock = continuous(), np.arange(120.0)
+    for record, seconds in gaps.items():
+        clock[record:] += seconds
+        raw[:, 160 * record :] = raw[:, 160 * record :][0] + np.c_[:2e-3:64j]
+    padding = edfio.EdfAnnotation(0, 0, 40 * "x")  # so that longer times fit
+    write_edf(name, raw, marks=[padding])
+    data, width = bytearray(Path(name).read_bytes()), 2 + name.endswith(".bdf")
+    size = (len(data) - 256 * 66) // 120
+    for record, start in enumerate(clock):
+        text = f"+{start:g}\x14\x14\0"
+        for onset in ONSETS[record == ONSETS // 1]:
+            text += f"+{start + onset % 1:.5f}\x14go\x14\0"
+        room, stop = size - 64 * 160 * width, 256 * 66 + size * (record + 1)
+        data[stop - room : stop] = text.encode().ljust(room, b"\0")
+    data[196:197] = b"D"
+    Path(name).write_bytes(data)
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.bdf"])
+@pytest.mark.parametrize("gaps", [{}, {9: 0.3, 40: 500, 77: 12.5}])
+def test_events_keep_their_samples_across_the_gaps_of_an_edf(solve, name, gaps):
+    write_discontinuous(name, gaps)
+    marks = read_any(Path(name)).annotations
+    assert_allclose(marks.onset[marks.description == "go"], ONSETS, atol=1e-4)
+    assert_allclose(marks.onset[marks.description == "boundary"], list(gaps))
+    assert_is_the_source(solve(name, "--event", "go", "--filter", 1, 30))
+
+
+def test_edf_whose_clock_runs_backward_gets_a_warning(data_path):
+    write_discontinuous("a.edf", {40: -10})
+    with pytest.warns(RuntimeWarning, match="a.edf is discontinuous.*out of order"):
+        read_any(Path("a.edf"))
 
 
 def with_ghost():
