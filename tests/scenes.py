@@ -1,7 +1,10 @@
 """Small heads, and recordings whose truth is known."""
 
+import re
+import shlex
 from dataclasses import dataclass, replace
 from functools import cache
+from html import unescape
 
 import mne
 import numpy as np
@@ -210,6 +213,15 @@ def run(*arguments):
         return main(list(words))
     except SystemExit as stop:
         return stop.code
+
+
+def assert_repeats(folder, again, tables=("sources.tsv",)):
+    """Run the command that a folder's report prints, and compare their tables."""
+    page = (folder / "report.html").read_text("utf-8")
+    printed = re.search(r"mne-sparse-inverse ((localize|study) [^<]*)", page)[1]
+    assert run(*shlex.split(unescape(printed)), "--out", again) == 0
+    for name in tables:
+        assert (again / name).read_text("utf-8") == (folder / name).read_text("utf-8")
 
 
 def assert_finds(result, positions, within=0.004):

@@ -10,7 +10,7 @@ from mne_bids import BIDSPath, write_raw_bids
 from pandas.testing import assert_frame_equal
 
 import mne_sparse_inverse as msi
-from scenes import assert_finds, run
+from scenes import assert_finds, assert_repeats, run
 from studies import PLACES, as_trials, make_study, number_of
 
 HEAD = "--subject fsaverage --spacing 12 --tmin 0"
@@ -82,6 +82,14 @@ def test_files_with_a_damaged_one_and_one_that_lacks_a_condition(folder, capsys)
         read("measures.tsv"), study.measures(), check_dtype=False, rtol=1e-5
     )
     assert run(command) == 1 and "--overwrite" in capsys.readouterr().err
+
+
+def test_printed_command_repeats_the_study(folder):
+    Path("people.tsv").rename("Anna's <people>.tsv")
+    flags = f"{folder[0]} --contrast b a --between group {HEAD} --tmin -5e-05 --out out"
+    assert run("study", *flags.split(), "--participants", "Anna's <people>.tsv") == 0
+    tables = [name for name in FILES if name.endswith(".tsv")]
+    assert_repeats(Path("out"), Path("again"), tables)
 
 
 def test_manifest_on_a_cluster_keeps_text_as_text(folder):

@@ -1,9 +1,7 @@
 """Trials' times, their rows in a table, and the queries and commands that use them."""
 
 import json
-import re
 import shlex
-from html import unescape
 from pathlib import Path
 
 import mne
@@ -12,14 +10,22 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal
 
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.files.bids import find_recordings
 from mne_sparse_inverse.files.reading import open_recording
 from mne_sparse_inverse.files.runs import with_onsets
 from mne_sparse_inverse.inputs.effects import read_effect
-from scenes import PEAKS, SFREQ, TIMES, assert_finds, run, trial_case
+from scenes import (
+    PEAKS,
+    SFREQ,
+    TIMES,
+    assert_finds,
+    assert_repeats,
+    assert_same,
+    run,
+    trial_case,
+)
 
 RT = np.round(np.random.default_rng(0).uniform(0.3, 1.4, 40), 3)
 SIDES = np.resize(["None", "left"], 40)
@@ -217,10 +223,17 @@ def test_printed_command_repeats_its_job(case, words, undrawn):
     ica.fit(case.evoked).exclude = [2]
     ica.save("a-ica.fif")
     assert run("localize", *shlex.split(words), "--fwd", "a-fwd.fif", "--out", "a") == 0
-    page = unescape(Path("a/report.html").read_text())
-    printed = re.search(r"mne-sparse-inverse (localize .*?) --out DIR", page)[1]
-    assert run(*shlex.split(printed), "--out", "b") == 0
-    assert_frame_equal(*(pd.read_csv(f"{out}/sources.tsv", sep="\t") for out in "ab"))
+    assert_repeats(Path("a"), Path("b"))
+
+
+@pytest.mark.filterwarnings("ignore:HED annotations")  # mne-bids', without hedtools
+def test_hed_tags_in_a_table_of_events_change_nothing(case, solve):
+    rows = pd.DataFrame({"onset": ONSETS, "duration": 0, "trial_type": "go"})
+    path = in_bids(mne.io.read_raw("a_raw.fif"), rows)
+    expected = solve(path.fpath, "--event", "go", *EPOCH)
+    table = path.find_matching_sidecar("events", ".tsv")
+    rows.assign(HED="Sensory-event").to_csv(table, sep="\t", index=False)
+    assert_same(solve(path.fpath, "--event", "go", *EPOCH), expected)
 
 
 def test_recording_with_a_name_that_bids_forbids_is_named():

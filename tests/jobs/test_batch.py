@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.commands.main import main
-from scenes import make_case
+from scenes import assert_repeats, make_case
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -60,6 +60,13 @@ def test_failure_is_listed_and_stops_no_other(study, capsys):
     assert list(sources(study / "out")["condition"]) == ["both", "both", "'=right"]
     page = (study / "out/report.html").read_text("utf-8")
     assert 'href="a-ave_both/report.html"' in page and "&lt;b&gt;" in page
+
+
+def test_printed_command_repeats_a_job_of_a_batch(study):
+    rows = "a-ave.fif\tboth\t-5e-05", "a-ave.fif\t=right\t"
+    jobs = msi.run_batch(manifest(study, *rows), study / "out", set=["rotating=False"])
+    for name in jobs["job"]:
+        assert_repeats(study / "out" / name, study / f"again-{name}")
 
 
 def test_rerun_redoes_only_what_changed(study):
