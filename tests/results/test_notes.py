@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 
+from mne_sparse_inverse.results.goodness import Peak
 from scenes import (
     CENTRE,
     PEAKS,
@@ -45,6 +46,14 @@ def test_empty_note_gives_the_weakest_source_that_would_be_found(log):
         wave = [scale * weakest * bump(0.06, width=0.02)]
         result = make_case(forward, positions=place, waveforms=wave).solve()
         assert len(result.positions) == count
+
+
+@pytest.mark.parametrize("scale", [-32, 0.001, 2, 400])
+def test_only_sensible_ratios_of_maps_are_printed(case, scale, monkeypatch):
+    name = "mne_sparse_inverse.results.notes.find_missed_peak"
+    monkeypatch.setattr(name, lambda *_: Peak(0, 0.2, scale))
+    note = case.solve().notes["unexplained"]
+    assert re.findall(r"(\S+) times the size", note) == ["2"] * (scale == 2)
 
 
 def test_source_left_out_is_unexplained(case):
