@@ -4,7 +4,7 @@ import json
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -52,18 +52,20 @@ def work(entry: Entry, out: Path, starts: Path | None = None) -> Outcome:
     workers.
     """
     with ONE_AT_A_TIME, threadpool_limits(1), mne.use_log_level("warning"):
-        if starts is not None:
-            with (starts / str(entry.row)).open("ab") as tally:
-                if tally.tell() >= MAX_STARTS:
-                    return Outcome(entry.name, "failed", DIED)
-                tally.write(b"|")
-        try:
-            return _work(entry, out / entry.name)
-        except Exception as error:
-            return Outcome(entry.name, "failed", one_line(error))
-        finally:
-            if starts is not None:  # a result that is lost with its worker is no fault
-                (starts / str(entry.row)).unlink(missing_ok=True)
+        if starts is None:
+            return _attempt(entry, out)
+        tally, receipt = starts / str(entry.row), starts / f"{entry.row}.done"
+        with tally.open("ab") as file:
+            if file.tell() >= MAX_STARTS:
+                return Outcome(entry.name, "failed", DIED)
+            file.write(b"|")
+        outcome = _attempt(entry, out)
+        # A worker may retire before it hands this over, and the job then runs again.
+        tally.unlink(missing_ok=True)
+        if outcome.status == "done":
+            receipt.touch()
+        was_done = outcome.status == "skipped" and receipt.exists()
+        return replace(outcome, status="done") if was_done else outcome
 
 
 def guarded(function: Callable[[Any], Any], task: Any) -> Any:
@@ -77,6 +79,13 @@ def outdate(folder: Path) -> None:
     if (folder / STAMP).is_file():
         set_aside(folder, list(_read_stamp(folder).get("files", OUTPUTS)))
         (folder / STAMP).write_text("{}")
+
+
+def _attempt(entry: Entry, out: Path) -> Outcome:
+    try:
+        return _work(entry, out / entry.name)
+    except Exception as error:
+        return Outcome(entry.name, "failed", one_line(error))
 
 
 def _work(entry: Entry, folder: Path) -> Outcome:

@@ -13,6 +13,8 @@ from pandas.testing import assert_frame_equal
 
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.commands.main import main
+from mne_sparse_inverse.jobs.manifest import read_manifest
+from mne_sparse_inverse.jobs.worker import work
 from scenes import assert_repeats, make_case
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -112,6 +114,14 @@ def test_dask_equals_a_local_run_though_a_worker_is_killed(study):
         assert not running.done()
         assert "failed" not in set(running.result(300)["status"])
     assert_frame_equal(sources(study / "dask"), sources(study / "local"))
+
+
+def test_job_whose_outcome_was_lost_with_its_worker_counts_as_done(study):
+    (entry,), statuses = read_manifest(many(study, 1)), []
+    for batch in ("first", "first", "first", "second"):
+        (study / batch).mkdir(exist_ok=True)
+        statuses.append(work(entry, study, study / batch).status)
+    assert statuses == ["done", "done", "done", "skipped"]
 
 
 def test_job_that_kills_its_dask_workers_fails_alone(study):
