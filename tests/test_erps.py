@@ -72,9 +72,13 @@ def test_faces(data_path, flags):
 
 @pytest.mark.parametrize("flags", ["--tmin 0.07 --tmax 0.2", ""])
 def test_standard_tones_are_heard(data_path, flags):
-    table, _ = localized(
+    """The fit lies between the auditory cortices, and says that it is unsure."""
+    table, result = localized(
         data_path / "erps/tones-ave.fif", f"--condition standard {flags}"
     )
+    assert abs(table["mni_x_mm"].mean()) < 15
+    assert table["mni_y_mm"].between(-50, 0).all()
+    assert table["confidence_radius_mm"].min() > 30 and "unexplained" in result.notes
     assert 0.1 < table["peak_s"][0] < 0.35 and table["peak_gof"][0] > 80
     assert (table["p_value"] <= 0.01).all()
 
@@ -98,7 +102,8 @@ def test_moving_the_window_moves_the_sources_little(template):
 
 def test_ten_people_as_trials_are_heard(template):
     result = msi.localize(as_trials(word_people()[:10]), template, tmin=0.15, tmax=0.21)
-    assert len(result.positions) or "unexplained" in result.notes
+    table = result.to_data_frame()
+    assert table["p_value"][0] <= 0.01 and table["mni_x_mm"][0] < -25
 
 
 def test_words_as_a_group(template):
