@@ -5,6 +5,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import pandas as pd
 import psutil
 import pytest
@@ -132,9 +133,13 @@ def test_job_that_kills_its_dask_workers_fails_alone(study):
         "worker.load = lambda job, f: os._exit(9) if job.tmin == 0 else load(job, f)\n"
     )
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=1, preload=str(study / "killer.py"), **options) as dask:
+    # Dask would give up on a worker that is down again 15 s after its first death.
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "600s"}),
+        LocalCluster(n_workers=1, preload=str(study / "killer.py"), **options) as pool,
+    ):
         jobs = msi.run_batch(
-            many(study, 3), study / "out", scheduler=dask.scheduler_address
+            many(study, 3), study / "out", scheduler=pool.scheduler_address
         )
     assert list(jobs["status"]) == ["failed", "done", "done"], list(jobs["message"])
     assert "worker died" in jobs["message"][0]
