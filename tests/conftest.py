@@ -61,6 +61,8 @@ def plain(method):
 def undrawn(monkeypatch):
     """Leave a result's figures out of its report, for tests that never look there."""
     monkeypatch.setattr("mne_sparse_inverse.viz.report._figures", lambda *_: [])
+    joint = "mne_sparse_inverse.viz.joint_report.add_figure"
+    monkeypatch.setattr(joint, lambda *_, **__: None)
 
 
 @pytest.fixture

@@ -38,6 +38,7 @@ def test_designs_with_no_effect_keep_their_rate(start, count):
 
 
 @pytest.mark.parametrize(("count", "lowest"), [(8, 1 / 128), (12, 1 / 2048)])
+@pytest.mark.usefixtures("undrawn")
 def test_a_loud_source_gets_the_lowest_p_value_of_the_signs(count, lowest):
     result = loud(count).solve()
     source = result.to_data_frame().iloc[0]
@@ -48,6 +49,7 @@ def test_a_loud_source_gets_the_lowest_p_value_of_the_signs(count, lowest):
 
 @pytest.mark.parametrize("has_covariance", [False, True])
 @pytest.mark.parametrize("count", [3, 5, 7])
+@pytest.mark.usefixtures("undrawn")
 def test_too_few_trials_show_a_loud_source_as_untested(count, has_covariance):
     epochs = loud(count).evoked
     noise_cov = make_case(grid_forward("eeg")).cov if has_covariance else None
@@ -58,6 +60,7 @@ def test_too_few_trials_show_a_loud_source_as_untested(count, has_covariance):
     assert "too few for that rate" in "".join(result.report().html)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_an_average_says_that_its_tail_is_fitted():
     result = make_case().solve()
     assert set(result.to_data_frame()["p_method"]) == {"fitted tail"}

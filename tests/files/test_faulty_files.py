@@ -221,6 +221,7 @@ def test_channels_without_a_position_are_left_out_and_named(kind):
     )
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_few_electrodes_need_no_head_model_beside_meg():
     evoked = make_case(grid_forward("all")).evoked
     evoked.drop_channels(evoked.ch_names[-32:])

@@ -27,6 +27,7 @@ def test_four_real_runs_go_to_one_report_that_repeats_the_command(data_path):
 
 
 @pytest.mark.usefixtures("undrawn")
+@pytest.mark.usefixtures("undrawn")
 def test_runs_are_pooled_on_their_shared_channels_and_keep_their_onsets():
     for seed in range(2):
         epochs = trial_case(n_trials=8, gain=10, seed=seed).evoked

@@ -167,6 +167,7 @@ def test_onsets_of_resampled_epochs_are_in_seconds(case, thin):
 
 @pytest.mark.parametrize("kind", ["epo", "ave"])
 @pytest.mark.parametrize("minus", ["", "--minus b", "--minus b --each"])
+@pytest.mark.usefixtures("undrawn")
 def test_runs_cropped_inside_their_baseline_are_pooled_and_subtracted(
     case, kind, minus
 ):
