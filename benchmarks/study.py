@@ -215,7 +215,7 @@ def sizes() -> None:
             averages = [average.copy() for average in pairs[k % len(pairs)]]
             for average in averages * (k >= len(pairs)):
                 other = pairs[rng.integers(len(pairs))][0]
-                average.data += 0.1 * other.data[:, ::-1] * rng.choice([-1, 1])
+                average.data += rng.normal(0, 0.1) * other.data[:, ::-1]
                 average.apply_baseline(average.baseline)
             mne.write_evokeds(folder / f"{name}-ave.fif", averages)
         table = pd.DataFrame({"participant_id": names, "group": np.resize(groups, 640)})
