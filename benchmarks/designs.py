@@ -189,6 +189,14 @@ def continuous_control(seed: int, rate: float) -> list[msi.Localization]:
     return _band(mne.make_fixed_length_epochs(ours, 0.5), control, rate)
 
 
+def alternating_bands(seed: int, rate: float) -> list[msi.Localization]:
+    """Deal the trials of four runs, in their order, to two conditions in turn."""
+    runs = [noise_trials(4 * seed + k, 24, (-0.1, 0.4)) for k in range(4)]
+    epochs = mne.EpochsArray(np.vstack([run.get_data() for run in runs]), runs[0].info)
+    is_ours = np.arange(len(epochs)) % 3 == seed % 3
+    return _band(epochs[is_ours], epochs[~is_ours], rate)
+
+
 FITTED: dict[str, Design] = {
     "Average with a covariance": partial(average, has_covariance=True),
     "Average with its baseline alone": partial(average, has_covariance=False),
@@ -209,5 +217,6 @@ DESIGNS: dict[str, Design] = {
     "MEG group of 12, with alpha": meg_alpha,
     "Band, 20 trials against 80": unequal_bands,
     "Band, half-second epochs against a continuous control": continuous_control,
+    "Band, conditions that alternate through four runs": alternating_bands,
     **FITTED,
 }

@@ -88,20 +88,37 @@ def shuffles(design: np.ndarray, rate: float) -> Resampling:
     return Resampling(rows, "permutations", rate)
 
 
-def block_size(series: np.ndarray) -> int:
+def block_size(series: np.ndarray, shared: float = 0.0) -> int:
     """Return how many neighbours to resample as one; 1 if they are independent.
 
     ``series`` is (n_units, n_features), in the order of time and with no mean. Blocks
     of b units leave out a share of the variance of about 2 r / b, where r is the
     correlation of neighbours. It counts if it is two standard errors above zero.
+    The ``shared`` part of their covariance cancels in the test, and needs no block.
     """
     energy = np.mean(np.vecdot(series, series))
     # Taking out the mean has lowered each product by this much.
-    products = np.vecdot(series[:-1], series[1:]) + energy / len(series)
-    if products.sum() <= 2 * np.linalg.norm(products - products.mean()):
+    products = np.vecdot(series[:-1], series[1:]) + energy / len(series) - shared
+    if not _is_positive(products):
         return 1
     size = ceil(2 * products.mean() / energy / LEFT_OUT)
     return max(min(size, len(series) // MIN_BLOCKS), 1)
+
+
+def shared_drift(first: np.ndarray, second: np.ndarray) -> float:
+    """Return the covariance of two series at like shares of their length, if any.
+
+    Conditions that alternate drift together, as from one run to the next.
+    """
+    short, long = sorted([first, second], key=len)
+    matches = ((np.arange(len(short)) + 0.5) * len(long) / len(short)).astype(int)
+    products = np.vecdot(short, long[matches])
+    return float(products.mean()) if _is_positive(products) else 0.0
+
+
+def _is_positive(values: np.ndarray) -> bool:
+    """Tell whether a mean lies two standard errors above zero."""
+    return bool(values.sum() > 2 * np.linalg.norm(values - values.mean()))
 
 
 def in_blocks(n_units: int, n_blocks: int) -> np.ndarray:

@@ -15,6 +15,7 @@ from mne_sparse_inverse.stats.maximum import MaximumTest
 from mne_sparse_inverse.stats.resampling import (
     block_size,
     permutations,
+    shared_drift,
     sign_flips,
     units_needed,
 )
@@ -98,6 +99,17 @@ def test_blocks_grow_with_the_correlation_of_neighbours(correlation, sizes):
     noise = np.random.default_rng(0).standard_normal((200, 20))
     series = lfilter([1], [1, -correlation], noise, axis=0)
     assert block_size(series - series.mean(axis=0)) in sizes
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_drift_needs_blocks_unless_both_conditions_share_it(is_shared):
+    rng = np.random.default_rng(0)
+    runs, other_runs = rng.standard_normal((2, 4, 20))
+    first = np.repeat(runs, 8, axis=0)
+    second = np.repeat(runs if is_shared else other_runs, 15, axis=0)
+    series = [x - x.mean(0) + rng.standard_normal(x.shape) for x in (first, second)]
+    sizes = [block_size(x, shared_drift(*series)) for x in series]
+    assert sizes == ([1, 1] if is_shared else [4, 7])
 
 
 def test_heavy_law_is_recovered_from_its_samples():

@@ -9,7 +9,13 @@ from ....noise.algebra import project, side_by_side, unit_rows
 from ....noise.shrinkage import second_moment
 from ....stats.linear import welch_t
 from ....stats.maximum import MaximumTest
-from ....stats.resampling import MIN_BLOCKS, block_size, in_blocks, permutations
+from ....stats.resampling import (
+    MIN_BLOCKS,
+    block_size,
+    in_blocks,
+    permutations,
+    shared_drift,
+)
 
 REGULARIZATION = 0.05  # of the mean variance, as is usual for beamformers
 
@@ -71,7 +77,8 @@ def _log_power(
 def _in_blocks(sets: list[np.ndarray]) -> list[np.ndarray]:
     """Average neighbours whose power is correlated, as many in one set as the other."""
     relative = (logs - logs.mean(axis=1, keepdims=True) for logs in sets)
-    size = max(block_size(logs - logs.mean(axis=0)) for logs in relative)
+    series = [logs - logs.mean(axis=0) for logs in relative]
+    size = max(block_size(each, shared_drift(*series)) for each in series)
     size = max(min(size, min(map(len, sets)) // MIN_BLOCKS), 1)
     return [_means(x, in_blocks(len(x), len(x) // size)) for x in sets]
 
