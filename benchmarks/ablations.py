@@ -33,6 +33,7 @@ def _all_along(axis: int) -> Any:
 
 REAL = "Real recordings with a wrong answer"
 FLIPS = "solvers.model.scores.flips"
+SCREENS = "inexplicable_channels", "drifting_channels"
 WITH_COV, WITH_BASELINE = (
     f"False alarms, with a {x}" for x in ("covariance", "baseline")
 )
@@ -63,7 +64,7 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
         ["A pulse"],
     ),
     "Inexplicable channels are left out": (
-        {"inputs.setup.inexplicable_channels": _always([])},
+        {f"inputs.setup.{name}": _always([]) for name in SCREENS},
         ["A loose lead"],
     ),
     "Loud samples leave a baseline": (
@@ -71,7 +72,10 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
         ["A response in the baseline"],
     ),
     "The event leaves the epochs' baselines": (
-        {"analyses.epochs.steady_samples": _all_along(2)},
+        {
+            "analyses.epochs.steady_samples": _all_along(2),
+            "analyses.epochs.shared_event": _always(None),
+        },
         ["Spikes with no window"],
     ),
     "Other spikes leave the epochs' baselines": (
@@ -104,8 +108,11 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
         {"solvers.model.scores.evidence.MIN_STRETCHES": np.inf},
         ["False alarms, single epochs"],
     ),
-    "Blocks of overlapping trials": (
-        {"inputs.recording.find_blocks": _always(None)},
+    "Blocks of neighbouring trials": (
+        {
+            "inputs.recording.find_blocks": _always(None),
+            f"{FLIPS}.block_size": _always(1),
+        },
         ["False alarms, overlapping trials"],
     ),
     "The test for a broad response": (

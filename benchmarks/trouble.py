@@ -223,7 +223,7 @@ def recordings() -> str:
 
 def _peak_fit(*inputs, **options) -> str:
     table = msi.localize(*inputs, **options).to_data_frame()
-    return percent(table["peak_gof"].max() / 100)
+    return percent(table["peak_gof"].max() / 100) if len(table) else "no source"
 
 
 def fit_to_spikes() -> str:
