@@ -112,6 +112,7 @@ RULES: dict[str, tuple[dict[str, Any], list[str]]] = {
         {
             "inputs.recording.find_blocks": _always(None),
             f"{FLIPS}.block_size": _always(1),
+            f"{FLIPS}.MAX_BLOCKS": 1000,
         },
         ["False alarms, overlapping trials"],
     ),
