@@ -54,8 +54,7 @@ def thin(points: np.ndarray, count: int = N_POINTS) -> np.ndarray:
 def gain_moment(gain: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return the covariance of random dipoles whose variances are these weights."""
     points = thin(np.arange(len(gain)), N_SUMMED)
-    fields = gain[points]
-    fields *= np.sqrt(weights[points])[:, None, None]
+    fields = gain[points] * np.sqrt(weights[points])[:, None, None]
     fields = fields.reshape(-1, gain.shape[2])
     return fields.T @ fields
 
