@@ -1,14 +1,15 @@
 """A response amid weak activity all over the cortex, which twelve people share."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import mne
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 import mne_sparse_inverse as msi
 
+from .cores import each
 from .generators import N_POOL, RESPONSES, patch_fields
 from .ongoing import FIRST_SEED, background, bridged
 from .tables import publish
@@ -59,28 +60,30 @@ def make_crowded(seed: int, share: float = 0.2) -> Crowded:
     return Crowded(people, centroids, {"tmin": tmin, "tmax": tmax})
 
 
+def _run(share: float, seed: int) -> list[dict]:
+    """Score one scene's grand average, and its group."""
+    scene = make_crowded(seed, share)
+    results = (
+        msi.localize(mne.grand_average(scene.people), template(), **scene.window),
+        msi.localize_group(scene.people, template(), **scene.window),
+    )
+    return [
+        score(result.positions, result.uncertainty, scene.centroids)
+        | {"diffuse": result.diffuse}
+        for result in results
+    ]
+
+
 def crowded() -> None:
     """Score the grand average and the group, with the crowd and without it."""
     rows = []
     for name, share, count in (("20% of the power", 0.2, N_SCENES), ("None", 0.0, 12)):
-        runs: dict[str, list[dict]] = {"Grand average": [], "Group": []}
-        for seed in tqdm(range(FIRST_SEED, FIRST_SEED + count), name):
-            scene = make_crowded(seed, share)
-            results = (
-                msi.localize(
-                    mne.grand_average(scene.people), template(), **scene.window
-                ),
-                msi.localize_group(scene.people, template(), **scene.window),
-            )
-            for scores, result in zip(runs.values(), results):
-                scores.append(
-                    score(result.positions, result.uncertainty, scene.centroids)
-                    | {"diffuse": result.diffuse}
-                )
+        seeds = range(FIRST_SEED, FIRST_SEED + count)
+        tables = map(pd.DataFrame, zip(*each(partial(_run, share), seeds, name)))
         rows += [
             {"Crowd": name, "Input": kind, **summary(table)}
             | {"Median diffuse": f"{table['diffuse'].astype(float).median():.0f}%"}
-            for kind, table in zip(runs, map(pd.DataFrame, runs.values()))
+            for kind, table in zip(("Grand average", "Group"), tables)
         ]
     publish("crowded", rows)
 

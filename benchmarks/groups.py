@@ -3,16 +3,16 @@
 import argparse
 import time
 import tracemalloc
-from functools import cache
+from functools import cache, partial
 
 import mne
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.simulation import ospa, simulate_scene
 
+from .cores import each
 from .generators import RESPONSES
 from .heads import auditory, cached, cap_forward, cap_info
 from .ongoing import (
@@ -136,18 +136,21 @@ def make_meg_group(
     return people, np.mean(places, axis=0)
 
 
+def _run_experiment(kind: str, n_first: int, seed: int) -> tuple[float, bool]:
+    """Return an effect's error in mm, and whether one without any comes out empty."""
+    epochs, place = make_experiment(seed, kind, n_first)
+    error = 1e3 * ospa(find_effect(epochs, kind).positions, place)
+    epochs = make_experiment(seed + FIRST_SEED, kind, n_first, has_effect=False)[0]
+    return error, not len(find_effect(epochs, kind).positions)
+
+
 def effects() -> None:
     """Find a difference and a slope, and nothing in experiments without them."""
     rows, seeds = [], range(FIRST_SEED, FIRST_SEED + N_EFFECTS)
     for kind, n_first in (("difference", 40), ("difference", 24), ("slope", 40)):
-        errors, empties = [], []
-        for seed in tqdm(seeds, kind):
-            epochs, place = make_experiment(seed, kind, n_first)
-            errors.append(1e3 * ospa(find_effect(epochs, kind).positions, place))
-            epochs = make_experiment(
-                seed + FIRST_SEED, kind, n_first, has_effect=False
-            )[0]
-            empties.append(not len(find_effect(epochs, kind).positions))
+        errors, empties = zip(
+            *each(partial(_run_experiment, kind, n_first), seeds, kind)
+        )
         rows.append(
             {
                 "Effect": f"Difference, {n_first} trials against {160 - n_first}"
@@ -161,32 +164,39 @@ def effects() -> None:
     publish("effects", rows)
 
 
+def _run_group(seed: int) -> list[dict]:
+    """Score a group of EEG, and for every third seed one of MEG too."""
+    runs, scenes = [], [("EEG", *make_group(seed, [0.5] * 16), template(), None)]
+    if seed % 3 == 0:
+        scenes.append(
+            ("MEG", *make_meg_group(seed), meg_template(), auditory("meg")[1])
+        )
+    for kind, people, truth, forward, noise_cov in scenes:
+        result = msi.localize_group(people, forward, noise_cov, tmin=0)
+        scores = score(result.positions, result.uncertainty, truth)
+        runs.append(scores | {"method": f"{kind}: localize_group"})
+        currents = np.array([eloreta(p, forward, noise_cov) for p in people])
+        # Each person's noise has power, but cancels in the mean of the currents.
+        for what, power in (
+            ("currents", np.sum(currents.mean(axis=0) ** 2, axis=1)),
+            ("power", np.sum(currents**2, axis=(0, 2))),
+        ):
+            found = peaks(power, forward["source_rr"], len(truth))
+            name = f"{kind}: peaks of eLORETA's mean {what}, told the count"
+            runs.append(score(found, None, truth) | {"method": name})
+    return runs
+
+
 def groups() -> None:
-    """Score groups beside the peaks of their mean eLORETA, and count false alarms."""
-    runs: dict[str, list[dict]] = {}
-    for seed in tqdm(range(FIRST_SEED, FIRST_SEED + N_GROUPS), "Groups"):
-        scenes = [("EEG", *make_group(seed, [0.5] * 16), template(), None)]
-        if seed % 3 == 0:
-            scenes.append(
-                ("MEG", *make_meg_group(seed), meg_template(), auditory("meg")[1])
-            )
-        for kind, people, truth, forward, noise_cov in scenes:
-            result = msi.localize_group(people, forward, noise_cov, tmin=0)
-            runs.setdefault(f"{kind}: localize_group", []).append(
-                score(result.positions, result.uncertainty, truth)
-            )
-            currents = np.array([eloreta(p, forward, noise_cov) for p in people])
-            # Each person's noise has power, but cancels in the mean of the currents.
-            for what, power in (
-                ("currents", np.sum(currents.mean(axis=0) ** 2, axis=1)),
-                ("power", np.sum(currents**2, axis=(0, 2))),
-            ):
-                found = peaks(power, forward["source_rr"], len(truth))
-                name = f"{kind}: peaks of eLORETA's mean {what}, told the count"
-                runs.setdefault(name, []).append(score(found, None, truth))
-    publish(
-        "groups", [{"Method": k, **summary(pd.DataFrame(v))} for k, v in runs.items()]
-    )
+    """Score groups beside the peaks of their mean eLORETA."""
+    runs = each(_run_group, range(FIRST_SEED, FIRST_SEED + N_GROUPS), "Groups")
+    methods = pd.concat(map(pd.DataFrame, runs)).groupby("method", sort=False)
+    publish("groups", [{"Method": k, **summary(v)} for k, v in methods])
+
+
+def _count_sources(loudest: float, seed: int) -> int:
+    group = make_group(seed + 25 * bool(loudest), [loudest] + [0] * 11)[0]
+    return len(msi.localize_group(group, template(), tmin=0).positions)
 
 
 def empty_groups() -> None:
@@ -197,14 +207,7 @@ def empty_groups() -> None:
         ("One responds, five times as loudly", 5),
     ):
         seeds = range(2 * FIRST_SEED, 2 * FIRST_SEED + N_EMPTY_GROUPS)
-        groups = (
-            make_group(seed + 25 * bool(loudest), [loudest] + [0] * 11)[0]
-            for seed in tqdm(seeds, name)
-        )
-        counts = [
-            len(msi.localize_group(group, template(), tmin=0).positions)
-            for group in groups
-        ]
+        counts = each(partial(_count_sources, loudest), seeds, name)
         rows.append(
             {
                 "Group of twelve": name,

@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Iterator
+from functools import partial
 
 import mne
 import numpy as np
@@ -11,6 +12,7 @@ from tqdm import tqdm
 
 import mne_sparse_inverse as msi
 
+from .cores import each
 from .designs import DESIGNS, FITTED, noise_trials
 from .erps import as_trials, n400_people, word_people
 from .heads import cap_forward
@@ -23,15 +25,17 @@ N_RUNS, N_POWER = 200, 24
 RATE, DEFAULT_RATE = 0.05, 0.01
 
 
+def _alarms(name: str, rate: float, seed: int) -> list[bool]:
+    """Tell which of a seed's results have any p-value within the rate."""
+    tables = (result.to_data_frame() for result in DESIGNS[name](seed, rate))
+    return [(table["p_value"] <= rate).any() for table in tables]
+
+
 def _share(name: str, rate: float) -> tuple[int, str]:
-    """Count a design's results; give the share with any p-value within the rate."""
+    """Count a design's results, and give the share of false alarms."""
     count = N_RUNS // 25 if name == "Single epochs" else N_RUNS
-    seeds = tqdm(range(2 * FIRST_SEED, 2 * FIRST_SEED + count), name)
-    found = [
-        (result.to_data_frame()["p_value"] <= rate).any()
-        for seed in seeds
-        for result in DESIGNS[name](seed, rate)
-    ]
+    seeds = range(2 * FIRST_SEED, 2 * FIRST_SEED + count)
+    found = np.concatenate(each(partial(_alarms, name, rate), seeds, name))
     low, high = binomtest(int(sum(found)), len(found)).proportion_ci()
     return len(found), f"{np.mean(found):.1%} ({100 * low:.1f} to {100 * high:.1f})"
 

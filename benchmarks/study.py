@@ -3,6 +3,7 @@
 import argparse
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,12 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 from scipy.stats import binomtest
-from tqdm import tqdm
 
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.inputs.participants import read_participants
 from mne_sparse_inverse.inputs.setup import make_setup
 
+from .cores import each
 from .erps import sound_people
 from .heads import data_path
 from .memory import timed
@@ -111,8 +112,10 @@ def count_false_alarms(study: msi.Study, effect: str, seeds: range) -> int:
 def false_alarms() -> None:
     """Test each kind of effect with the labels of real people shuffled."""
     study, seeds, rows = sounds_study(), range(FIRST_SEED, FIRST_SEED + N_DRAWS), []
-    for effect in tqdm(EFFECTS, "Effects"):
-        count = int(count_false_alarms(study, effect, seeds))
+    counts = each(
+        partial(count_false_alarms, study, seeds=seeds), [*EFFECTS], "Effects"
+    )
+    for effect, count in zip(EFFECTS, map(int, counts)):
         low, high = binomtest(count, N_DRAWS).proportion_ci()
         share = f"{count / N_DRAWS:.1%} ({100 * low:.1f} to {100 * high:.1f})"
         rows.append({"Effect": effect, f"Of {N_DRAWS} draws": count, "Rate": share})
@@ -188,7 +191,7 @@ def power() -> None:
     """Find an interaction, beside MNE's cluster test on the sensors."""
     rows, seeds = [], range(FIRST_SEED, FIRST_SEED + N_STUDIES)
     for scale in (2.0, 1.0, 0.5):
-        runs = pd.DataFrame([score_study(seed, scale) for seed in tqdm(seeds)])
+        runs = pd.DataFrame(each(partial(score_study, scale=scale), seeds, "Studies"))
         ratios = runs["ratio"].astype(float)
         rows.append(
             {

@@ -9,12 +9,12 @@ import pandas as pd
 from mne.transforms import apply_trans
 from scipy.spatial.distance import cdist
 from scipy.stats import chi2
-from tqdm import tqdm
 
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from mne_sparse_inverse.simulation import ospa
 
+from .cores import each
 from .generators import N_CAPS, RESPONSES, SKULLS, draw_patch, sides_of, vertex_fields
 from .heads import cached, cap_info
 from .ongoing import EPOCH, FIRST_SEED, JITTER, background, bridged, stretches
@@ -159,17 +159,20 @@ def peaks(power: np.ndarray, positions: np.ndarray, count: int) -> np.ndarray:
     return positions[found]
 
 
+def _run(seed: int) -> tuple[dict, dict]:
+    """Score one scene: ours, and eLORETA's peaks."""
+    erp, forward = make_erp(seed), template()
+    result = msi.localize(erp.epochs, forward)
+    ours = score(result.positions, result.uncertainty, erp.centroids)
+    power = eloreta_power(erp.epochs, forward)
+    found = peaks(power, forward["source_rr"], len(erp.centroids))
+    return ours | {"response": erp.response}, score(found, None, erp.centroids)
+
+
 def textbook() -> None:
     """Score the automatic method beside the peaks of eLORETA."""
-    ours, theirs, forward = [], [], template()
-    for seed in tqdm(range(FRESH_SEED, FRESH_SEED + N_SCENES), "Textbook"):
-        erp = make_erp(seed)
-        result = msi.localize(erp.epochs, forward)
-        scores = score(result.positions, result.uncertainty, erp.centroids)
-        ours.append(scores | {"response": erp.response})
-        power = eloreta_power(erp.epochs, forward)
-        found = peaks(power, forward["source_rr"], len(erp.centroids))
-        theirs.append(score(found, None, erp.centroids))
+    seeds = range(FRESH_SEED, FRESH_SEED + N_SCENES)
+    ours, theirs = zip(*each(_run, seeds, "Textbook"))
     methods = {"Automatic": ours, "Peaks of MNE's eLORETA, told the count": theirs}
     publish(
         "textbook",
