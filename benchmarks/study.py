@@ -212,6 +212,7 @@ def sizes() -> None:
     rows, rng, root = [], np.random.default_rng(0), data_path() / "erps/sounds"
     groups = pd.read_csv(root / "participants.tsv", sep="\t")["group"]
     pairs = list(zip(sound_people("standard"), sound_people("novel")))
+    msi.make_forward(pairs[0][0].info, subject="fsaverage")  # fills the cache
     with TemporaryDirectory() as directory:
         folder, names = Path(directory), [f"sub-{k:03}" for k in range(640)]
         for k, name in enumerate(names):
