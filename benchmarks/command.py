@@ -39,6 +39,12 @@ def seconds(folder: str, *words: str) -> float:
     return time.perf_counter() - start
 
 
+def first_time(words: tuple[str, ...]) -> float:
+    """Time a job whose cache is empty."""
+    with TemporaryDirectory() as folder:
+        return seconds(folder, *words)
+
+
 def main() -> None:
     """Time one job on a new machine, the same again, and a batch of twenty people."""
     recording, ours = (
@@ -56,7 +62,7 @@ def main() -> None:
         peer = min(seconds(folder, "-c", PEER, recording) for _ in range(N_REPEATS))
         times = {
             "MNE's report of the average": peer,
-            "localize, the first time": seconds(folder, *job),
+            "localize, the first time": min(first_time(job) for _ in range(N_REPEATS)),
             "localize, with a filled cache": min(
                 seconds(folder, *job) for _ in range(N_REPEATS)
             ),
