@@ -5,12 +5,13 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 from .heads import data_path
 from .tables import publish
 
-N_REPEATS = 3
+N_REPEATS = 5
 TEMPLATE = "--montage colin27_1005 --subject fsaverage"
 PEER = """
 import sys
@@ -39,12 +40,6 @@ def seconds(folder: str, *words: str) -> float:
     return time.perf_counter() - start
 
 
-def first_time(words: tuple[str, ...]) -> float:
-    """Time a job whose cache is empty."""
-    with TemporaryDirectory() as folder:
-        return seconds(folder, *words)
-
-
 def main() -> None:
     """Time one job on a new machine, the same again, and a batch of twenty people."""
     recording, ours = (
@@ -55,21 +50,25 @@ def main() -> None:
     job = (*ours, "localize", recording, *flags.split())
     people = sorted((data_path() / "erps/words").glob("*-ave.fif"))
     study = f"batch words.csv {TEMPLATE} --tmin 0.15 --tmax 0.21 --jobs 2 --out"
+    # The runs take turns, so that a slow spell of the machine meets them all alike.
+    runs: list[list[float]] = []
+    for _ in range(N_REPEATS):
+        with TemporaryDirectory() as folder:
+            commands = ("-c", PEER, recording), job, job
+            runs.append([seconds(folder, *words) for words in commands])
+    peer, first, again = map(median, zip(*runs))
     with TemporaryDirectory() as folder:
         Path(folder, "words.csv").write_text(
             "\n".join(["recording", *map(str, people)])
         )
-        peer = min(seconds(folder, "-c", PEER, recording) for _ in range(N_REPEATS))
-        times = {
-            "MNE's report of the average": peer,
-            "localize, the first time": min(first_time(job) for _ in range(N_REPEATS)),
-            "localize, with a filled cache": min(
-                seconds(folder, *job) for _ in range(N_REPEATS)
-            ),
-            "batch --group of twenty people, two processes": seconds(
-                folder, *ours, *study.split(), "group", "--group"
-            ),
-        }
+        seconds(folder, *job)  # fills the cache
+        batch = seconds(folder, *ours, *study.split(), "group", "--group")
+    times = {
+        "MNE's report of the average": peer,
+        "localize, the first time": first,
+        "localize, with a filled cache": again,
+        "batch --group of twenty people, two processes": batch,
+    }
     rows = [
         {"Job": k, "Time (s)": f"{t:.1f}", "Time / MNE's": f"{t / peer:.1f}"}
         for k, t in times.items()
