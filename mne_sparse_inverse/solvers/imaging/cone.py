@@ -67,7 +67,8 @@ def solve_with_cvxpy(programme: Programme) -> tuple[np.ndarray, np.ndarray]:
             f"Clarabel could not solve the programme ({status}). Raise confidence or "
             "lower gain_power, so that the bound is easier to meet."
         )
-    sizes = np.linalg.norm(weights.value, axis=1)
+    values = np.asarray(weights.value)
+    sizes = np.linalg.norm(values, axis=1)
     points = np.flatnonzero(sizes > 1e-7 * sizes.max())  # never exactly zero
-    solution = weights.value[points].reshape(-1, n_orient, n_columns)
+    solution = values[points].reshape(-1, n_orient, n_columns)
     return points, solution * data_scale / gain_scale
