@@ -9,7 +9,8 @@ from mne.transforms import apply_trans
 
 import mne_sparse_inverse as msi
 from mne_sparse_inverse.fsaverage import template_to_mni
-from scenes import bump, make_case, make_info
+from mne_sparse_inverse.heads.standard import standard_montage
+from scenes import bump, fields_at, make_case, make_info
 
 MNI = np.array([[-0.04, -0.02, 0.05], [0.04, -0.07, 0.02], [0.03, 0.03, 0.04]])
 PLACES = apply_trans(np.linalg.inv(template_to_mni()), MNI)
@@ -53,6 +54,32 @@ def make_study(sizes=doubled, count=N_PEOPLE, seed=0, forward=None):
         }
     )
     return people, table
+
+
+HEARING = np.array([[-0.05, 0.01, 0.05], [0.045, 0.01, 0.05], [0, 0.05, 0.08]])
+
+
+@cache
+def wide_cap():
+    montage = standard_montage("biosemi64")
+    info = mne.create_info(montage.ch_names, 200.0, "eeg").set_montage(montage)
+    return info, msi.make_forward(info, subject="fsaverage", spacing=10)
+
+
+def make_hearing(seed, count=N_PEOPLE):
+    """Return the tutorial's people: a pair, and a later frontal source for novels."""
+    rng, people, (info, forward) = np.random.default_rng(seed), {}, wide_cap()
+    times = np.arange(-40, 100) / 200
+    waves = 1e-9 * np.array([bump(peak, times, 0.025) for peak in (0.1, 0.1, 0.3)])
+    for k in range(count):
+        places = HEARING + rng.normal(0, 0.003, (3, 3))
+        fields = fields_at(forward, places, [(0, 0, 1)] * 3)[1] * rng.normal(1, 0.15, 3)
+        people[f"sub-{k:02}"] = averages = []
+        for sound, frontal in (("standard", 0), ("novel", 20 if k % 2 else 40)):
+            data = fields * [30, 30, frontal] @ waves + rng.normal(0, 4e-7, (64, 140))
+            average = mne.EvokedArray(data, info, times[0], sound)
+            averages.append(average.apply_baseline())
+    return people
 
 
 def as_trials(averages, seed, count=12):

@@ -13,7 +13,18 @@ from benchmarks.study import EFFECTS, count_false_alarms, sounds_study
 from mne_sparse_inverse.analyses import people as people_module
 from mne_sparse_inverse.fsaverage import template_to_mni
 from scenes import TIMES, assert_finds, bump, discrete, make_case
-from studies import MNI, PEAKS, PLACES, as_trials, make_study, number_of, template
+from studies import (
+    HEARING,
+    MNI,
+    PEAKS,
+    PLACES,
+    as_trials,
+    make_hearing,
+    make_study,
+    number_of,
+    template,
+    wide_cap,
+)
 
 NEAR = 0.012
 KEYS = ["participant_id", "group", "age", "site", "condition", "source"]
@@ -43,6 +54,12 @@ def test_sources_are_found_and_replicate(study):
     table = study.sources.to_data_frame()
     assert (table["replication"] == 1).all() and "unstable" not in study.sources.notes
     assert repr(study) == "<Study | 16 people, 2 conditions, 2 sources>"
+
+
+def test_a_pair_and_a_later_source_are_three_sources():
+    result = msi.localize_study(make_hearing(seed=2), wide_cap()[1]).sources
+    assert_finds(result, HEARING, 0.006)
+    assert "unstable" not in result.notes
 
 
 def test_waveforms_cover_the_epoch_with_one_sign(study):

@@ -49,6 +49,20 @@ class Fit:
         """The covariance of each position, (n, 3, 3), in m²."""
         return self.root[:, :3] @ self.root[:, :3].mT
 
+    def without(self, rows: np.ndarray) -> "Fit":
+        """Return some dipoles' signal to the residual, and hold the others fixed."""
+        dipoles = self.dipoles
+        fields = (dipoles.moments[rows, None] @ self.gains[rows, 0])[:, 0]
+        return replace(
+            self,
+            dipoles=dipoles.subset(~rows),
+            log_probability=-np.inf,  # it serves scans, and is no answer
+            gains=self.gains[~rows],
+            residual=self.residual + fields.T @ dipoles.courses[rows],
+            root=self.root[~rows, :, :0],
+            slopes=self.slopes[:0],
+        )
+
 
 class _State(NamedTuple):
     """One point of a descent."""

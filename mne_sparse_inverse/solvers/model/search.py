@@ -142,6 +142,8 @@ class Search:
         yield rest
         if len(dipoles.firsts) > len(sites) and not self._leaves_noise(fit):
             yield from self.added(replace(rest, weights=fit.weights), self.proposer)
+        if len(dipoles.firsts) > len(sites) == 1:
+            yield from self._split(fit, is_loose)
 
     def retied(self, fit: Fit) -> Iterator[Fit]:
         """Yield the fit with two sites as one that rotates, or as a pair."""
@@ -165,6 +167,19 @@ class Search:
                 and _are_mirrored(midline, dipoles, [j, k])
             ):
                 yield self.fit(dipoles.paired(j, k), fit)
+
+    def _split(self, fit: Fit, rows: np.ndarray) -> Iterator[Fit]:
+        """Yield the fit with a pair in place of one source.
+
+        One deep dipole can stand for two that are active together, and what it misses
+        passes for the head model's error. The other sources stay as they are for the
+        scan: fitted anew, one of them would move into its place.
+        """
+        midline, rest = self.model.prior.midline, fit.without(rows)
+        if midline and len(rest.dipoles) < self.model.problem.max_dipoles - 1:
+            pair = self.proposer.pair(rest)
+            if pair is not None and _are_mirrored(midline, pair, [0, 1]):
+                yield self.fit(rest.dipoles + pair, fit)
 
     def _leaves_noise(self, fit: Fit) -> bool:
         """Tell whether no further or other source is worth the time of its fit."""

@@ -17,6 +17,7 @@ from scenes import (
     make_info,
     trial_case,
 )
+from studies import wide_cap
 
 PAIR = CENTRE + np.array([[-0.045, 0, 0.015], [0.045, 0, 0.015]])
 UP = [(0, 0, 1)] * 2
@@ -49,6 +50,22 @@ def test_both_sides_of_a_pair_pass_and_a_lone_source_gets_no_twin():
             PAIR[:1],
             0.008,
         )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_deep_source_does_not_stand_for_a_pair_beside_a_third(seed):
+    """Fitted before the third source, the pair drifts to the midline to explain it."""
+    (info, forward), times = wide_cap(), np.arange(-40, 100) / 200
+    case = make_case(
+        forward,
+        info,
+        positions=[[-0.03, 0.01, 0.05], [0.025, 0.01, 0.05], [0, 0.05, 0.08]],
+        orientations=[(0, 0, 1)] * 3,
+        waveforms=[60e-9 * bump(peak, times, 0.025) for peak in (0.1, 0.1, 0.3)],
+        times=times,
+        seed=seed,
+    )
+    assert_finds(case.solve(), case.positions, 0.008)
 
 
 def test_pair_and_deep_source_that_fit_alike_are_noted():
