@@ -90,12 +90,12 @@ def described_table(record: Record, anatomy: Anatomy | None) -> "pd.DataFrame":
 def _with_odds(region: str, shares: dict[str, float]) -> str:
     if not shares:
         return region
-    own = shares.get(region, 0)
-    text = f"{region} ({own:.0%})"
+    odds = {region: shares.get(region, 0)}
     rivals = [name for name in shares if name not in (region, UNKNOWN)]
-    if rivals and shares[rivals[0]] >= CLOSE * own:
-        text += f" or {rivals[0]} ({shares[rivals[0]]:.0%})"
-    return text
+    if rivals and shares[rivals[0]] >= CLOSE * odds[region]:
+        odds[rivals[0]] = shares[rivals[0]]
+    ranked = sorted(odds.items(), key=lambda item: -item[1])
+    return " or ".join(f"{name} ({share:.0%})" for name, share in ranked)
 
 
 def _region_shares(

@@ -9,6 +9,7 @@ import mne_sparse_inverse as msi
 from benchmarks.heads import fsaverage5
 from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from mne_sparse_inverse.heads.freesurfer import solve_bem
+from mne_sparse_inverse.results.table import _with_odds
 from scenes import PLACES, make_case, make_info, run
 
 HAND = np.array([-0.04, -0.024, 0.056])  # MNI: the left hand area
@@ -201,3 +202,15 @@ def test_command_takes_regions_by_name(cortical, root, tmp_path, capsys):
         assert len(msi.read_localization(tmp_path / "out/result.h5").positions) == count
     assert run(*words, "within=precentrel") == 1
     assert "ctx-lh-precentral" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("shares", "text"),
+    [
+        ({"A": 0.6, "B": 0.2}, "A (60%)"),
+        ({"A": 0.4, "B": 0.3, "C": 0.3}, "A (40%) or B (30%)"),
+        ({"B": 0.24, "C": 0.2, "A": 0.14}, "B (24%) or A (14%)"),
+    ],
+)
+def test_the_likelier_of_two_regions_is_printed_first(shares, text):
+    assert _with_odds("A", shares) == text
