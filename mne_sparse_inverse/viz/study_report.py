@@ -30,7 +30,8 @@ SOURCES = (
 INFLATED = (
     "A span is chosen because its effect is large, which inflates that effect. For its "
     "size, measure the waveforms in a window that you chose beforehand. A source with "
-    "no significant span shows its best sample."
+    "no significant span shows its best sample. The p-values allow for that choice and "
+    "the intervals do not, so an interval can exclude zero where there is no effect."
 )
 MAPS = (
     "Each component's field, as a mean over all averages after they were turned to one "
