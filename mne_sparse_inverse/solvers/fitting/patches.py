@@ -13,6 +13,7 @@ from ..problem import Problem
 AREAS = np.geomspace(0.1e-4, 30e-4, 40)
 NEAR = 0.03  # m: how far a folded patch's equivalent dipole may lie from it
 MAX_SEEDS, N_SHAPES, N_REDRAWN = 400, 32, 40  # cost limits
+SPARE = 1.5  # times one seed's reach, as a first bound for all; it only saves time
 RAGGED = 0.5  # the standard deviation of the log of a patch's speed of growth
 KEPT = 1 - 1e-5  # of the fields' energy, in the dimensions that are worked in
 
@@ -112,7 +113,13 @@ class Neighbourhood:
         self, seeds: np.ndarray, costs: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the cells in the order that each seed reaches them, if it does."""
-        distances = dijkstra(self.edges.multiply(costs).tocsr(), indices=seeds)
+        graph = self.edges.copy()
+        graph.data *= costs[graph.indices]
+        # One seed shows about how far to go. Those that need more are grown again.
+        usual = np.sort(dijkstra(graph, indices=seeds[0]))[self.n_most - 1]
+        distances = dijkstra(graph, indices=seeds, limit=SPARE * usual)
+        if (is_short := np.isfinite(distances).sum(axis=1) < self.n_most).any():
+            distances[is_short] = dijkstra(graph, indices=seeds[is_short])
         nearest = np.argpartition(distances, self.n_most - 1, axis=1)[:, : self.n_most]
         distances = np.take_along_axis(distances, nearest, 1)
         ranks = np.argsort(distances, axis=1)

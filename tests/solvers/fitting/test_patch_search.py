@@ -50,6 +50,13 @@ def test_patch_has_its_place_area_and_outline(patch, subjects_dir):
     assert_allclose(label.pos, white[label.vertices] / 1e3, atol=1e-6)
 
 
+@pytest.mark.parametrize("spare", [0.5, 1.0, np.inf])
+def test_the_bound_on_growth_changes_no_patch(patch, spare, monkeypatch):
+    monkeypatch.setattr("mne_sparse_inverse.solvers.fitting.patches.SPARE", spare)
+    ours, usual = patch[0].solve("patch_search"), patch[3]
+    pd.testing.assert_frame_equal(ours.to_data_frame(), usual.to_data_frame())
+
+
 def test_estimate_covers_the_patch_and_explains_the_data(patch):
     case, *_, result = patch
     inside = result.stc.in_label(result.labels[0])
