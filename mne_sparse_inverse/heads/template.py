@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
@@ -17,6 +18,11 @@ from .sphere import Head
 
 SKULL_THICKNESS = 0.006  # m
 SCALP_DEPTH = (0.010, 0.025)  # m from the inner skull; the cap cuts off face and neck
+SURFACE_IDS = (
+    FIFF.FIFFV_BEM_SURF_ID_BRAIN,
+    FIFF.FIFFV_BEM_SURF_ID_SKULL,
+    FIFF.FIFFV_BEM_SURF_ID_HEAD,
+)
 HELMET_GAP = 0.02  # m between scalp and coils: the wall of a dewar
 
 
@@ -128,23 +134,29 @@ def _layers(n_layers: int, affine: np.ndarray) -> list[dict]:
 
 
 def _surfaces() -> list[dict]:
-    """Make the BEM's surfaces. The outer skull, which MNE lacks, is an offset."""
-    skull = template_surface("inner_skull-bem")
-    centre = skull["rr"].mean(axis=0)
+    """Make the BEM's surfaces, the scalp first.
+
+    The outer skull, which MNE lacks, is an offset of the inner one. So is the scalp,
+    and only the inner skull needs to be made coarser.
+    """
+    fine = template_surface("inner_skull-bem")
+    with TemporaryDirectory() as directory:
+        path = Path(directory, "fsaverage", "bem", f"{LAYERS[0]}.surf")
+        path.parent.mkdir(parents=True)
+        mne.write_surface(path, fine["rr"] * 1e3, fine["tris"])
+        [skull] = mne.make_bem_model(
+            "fsaverage", 3, CONDUCTIVITY[:1], directory, verbose="error"
+        )
+    centre = fine["rr"].mean(axis=0)
     radii, outward = _polar(skull["rr"] - centre)
     scalp_radii, scalp_outward = _polar(template_surface("head")["rr"] - centre)
     angles, nearest = KDTree(scalp_outward).query(outward, 12)
     scalp = np.average(scalp_radii[nearest], axis=1, weights=1 / (angles + 0.02) ** 2)
-    depth = np.clip(scalp - radii, *SCALP_DEPTH)[:, None]
-    with TemporaryDirectory() as directory:
-        folder = Path(directory, "fsaverage", "bem")
-        folder.mkdir(parents=True)
-        for layer, offset in zip(LAYERS, (0, SKULL_THICKNESS, depth)):
-            points = (skull["rr"] + offset * outward) * 1e3
-            mne.write_surface(folder / f"{layer}.surf", points, skull["tris"])
-        return mne.make_bem_model(
-            "fsaverage", 3, CONDUCTIVITY, directory, verbose="error"
-        )
+    offsets = 0, SKULL_THICKNESS, np.clip(scalp - radii, *SCALP_DEPTH)[:, None]
+    return [
+        skull | {"rr": skull["rr"] + offset * outward, "sigma": sigma, "id": kind}
+        for offset, sigma, kind in zip(offsets, CONDUCTIVITY, SURFACE_IDS)
+    ][::-1]
 
 
 def make_template_info(system: str = "neuromag") -> mne.Info:

@@ -10,9 +10,10 @@ import mne_sparse_inverse as msi
 from mne_sparse_inverse.fsaverage import TEMPLATE_TRANS
 from mne_sparse_inverse.heads import cache
 from mne_sparse_inverse.heads.collocation import solve_surfaces
+from mne_sparse_inverse.heads.freesurfer import CONDUCTIVITY, LAYERS
 from mne_sparse_inverse.heads.scalp import Scalp
 from mne_sparse_inverse.heads.standard import standard_montage
-from mne_sparse_inverse.heads.template import template_surface
+from mne_sparse_inverse.heads.template import template_bem, template_surface
 from scenes import make_case, make_info
 
 
@@ -138,3 +139,13 @@ def test_bem_solution_is_that_of_mne(n_layers, skull, tmp_path):
     assert set(ours) == set(theirs)
     for key in ("solution", "gamma", "source_mult", "field_mult"):
         np.testing.assert_allclose(ours[key], theirs[key], atol=1e-8)
+
+
+def test_template_s_surfaces_pass_the_checks_of_mne(tmp_path):
+    (folder := tmp_path / "a/bem").mkdir(parents=True)
+    ours = template_bem(3)["surfs"]
+    for name, surface in zip(LAYERS, ours[::-1]):
+        mne.write_surface(folder / f"{name}.surf", 1e3 * surface["rr"], surface["tris"])
+    theirs = mne.make_bem_model("a", None, CONDUCTIVITY, tmp_path)
+    for key in ("id", "sigma", "rr"):
+        assert_allclose([s[key] for s in ours], [s[key] for s in theirs], atol=1e-7)
