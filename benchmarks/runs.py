@@ -13,7 +13,7 @@ import numpy as np
 import mne_sparse_inverse as msi
 
 from .heads import CACHE
-from .methods import METHODS, PEERS
+from .methods import METHODS
 from .scenes import make_scene, solver_forward
 
 RUNS = CACHE / "runs.jsonl"
@@ -30,21 +30,20 @@ def run_scene(suite: str, condition: str, seed: int, methods: list[str]) -> list
         seconds = time.perf_counter() - start
         arrays = {k: np.asarray(v).tolist() for k, v in found.items() if v is not None}
         about = {"suite": suite, "condition": condition, "seed": seed, "method": method}
-        state = {"seconds": seconds, "state": _state(method)}
+        state = {"seconds": seconds, "state": _state()}
         runs.append({**about, **arrays, "true": scene.positions.tolist(), **state})
     return runs
 
 
 def read_runs() -> list[dict]:
     """Return the stored runs of the present code."""
-    states = {method: _state(method) for method in METHODS}
     runs = []
     for line in RUNS.read_text().splitlines() if RUNS.exists() else []:
         try:
             run = json.loads(line)
         except ValueError:  # cut short by an interruption
             continue
-        if run["state"] == states.get(run["method"]):
+        if run["state"] == _state():
             runs.append(run)
     return runs
 
@@ -56,11 +55,9 @@ def store_runs(runs: list[dict]) -> None:
 
 
 @cache
-def _state(method: str) -> str:
-    """Digest the code that a method's result depends on."""
-    folders = ["simulation"] + (
-        [] if method in PEERS else ["stats", "noise", "inputs", "solvers", "methods"]
-    )
+def _state() -> str:
+    """Digest our code. The peers are rerun with it, so that their times compare."""
+    folders = ["simulation", "stats", "noise", "inputs", "solvers", "methods"]
     root, here = Path(msi.__file__).parent, Path(__file__).parent
     files = [path for name in folders for path in sorted((root / name).rglob("*.py"))]
     files += [here / "scenes.py", here / "methods.py"]
