@@ -9,8 +9,8 @@ from unittest.mock import patch
 
 import mne
 import numpy as np
-from tqdm import tqdm
 
+from .cores import each
 from .tables import publish
 from .trouble import SUITES
 
@@ -178,4 +178,5 @@ if __name__ == "__main__":
     argparse.ArgumentParser(description=__doc__).parse_args()
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
-    publish("ablations", [row for rule in tqdm(RULES) for row in ablate(rule)])
+    tables = each(ablate, list(RULES), "Rules")
+    publish("ablations", [row for rows in tables for row in rows])
